@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima.analysis._reading import between, centred, read
-from jsarima.estimation.classical import autocovariance, durbin_levinson, lagged_sums
+from jsarima.estimation.autoregression import durbin_levinson, lagged_sums, sample_autocovariance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,7 +112,7 @@ def pacf(
     [1]
     """
     w, pairs, period = _prepare(y, lags, period, "pacf")
-    partial = durbin_levinson(autocovariance(w, len(pairs) - 1))[1]
+    partial = durbin_levinson(sample_autocovariance(w, len(pairs) - 1))[1]
     return _with_bands("PACF", np.append(1.0, partial), pairs, period, level)
 
 
@@ -137,7 +137,7 @@ def iacf(
     w, pairs, period = _prepare(y, lags, period, "iacf")
     lags = len(pairs) - 1
     order = lags if order is None else between(order, "order", 1, int(pairs[0]) - 1)
-    polynomial = np.append(1.0, -durbin_levinson(autocovariance(w, order))[0])
+    polynomial = np.append(1.0, -durbin_levinson(sample_autocovariance(w, order))[0])
     dual = np.correlate(np.pad(polynomial, (0, lags)), polynomial)
     return _with_bands("IACF", dual / dual[0], pairs, period, level)
 

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import ceil
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jsarima.analysis._reading import observed_span, read
+from jsarima.analysis._reading import observed_span, read, require_period
 from jsarima.analysis._rows import varies
-from jsarima.analysis._sample import require_period
-from jsarima.analysis._strength import fill_seasonal_gaps
+from jsarima.analysis._stl import WINDOW, fill_seasonal_gaps, stl
 from jsarima.data.limits import whole_number
 
 if TYPE_CHECKING:
@@ -69,7 +67,7 @@ def decompose(
     *,
     method: Literal["stl", "classical"] = "stl",
     multiplicative: bool = False,
-    window: int = 11,
+    window: int = WINDOW,
     robust: bool = False,
 ) -> Decomposition:
     """Split a series into trend, season and remainder. Gaps are bridged, and have no remainder.
@@ -113,20 +111,10 @@ def decompose(
 
 
 def _stl(y: np.ndarray, period: int, multiplicative: bool, window: int, robust: bool) -> _Parts:
-    """STL with the settings of its paper, which are also R's."""
-    from statsmodels.tsa.seasonal import STL
-
-    spans = {
-        "seasonal": window,
-        "trend": ceil(1.5 * period / (1 - 1.5 / window)) | 1,
-        "low_pass": (period + 1) | 1,
-    }
-    jumps = {f"{name}_jump": ceil(span / 10) for name, span in spans.items()}
     y = np.log(y) if multiplicative else y
     level, size = y.mean(), np.ptp(y)
-    stl = STL((y - level) / size, period, seasonal_deg=0, robust=robust, **spans, **jumps)
-    fit = stl.fit(inner_iter=1 if robust else 2, outer_iter=15 if robust else 0)
-    trend, season = fit.trend * size + level, fit.seasonal * size
+    (trend,), (season,) = stl((y[None] - level) / size, period, window=window, robust=robust)
+    trend, season = trend * size + level, season * size
     return (np.exp(trend), np.exp(season)) if multiplicative else (trend, season)
 
 

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsarima.analysis._reading import between, centred, read
-from jsarima.analysis._sample import require_period
+from jsarima.analysis._reading import between, centred, read, require_period
 from jsarima.core.process import Layout
 from jsarima.data.inputs import read_series
 from jsarima.data.limits import whole_number
 from jsarima.estimation import classical
+from jsarima.estimation.autoregression import (
+    durbin_levinson,
+    long_autoregression,
+    long_order,
+    sample_autocovariance,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +99,17 @@ def _estimate(method: str, y: Any, period: int | None, **counts: int) -> ArmaEst
     w, mean, scale = centred(panel.values, method)
     coefficients, variance = classical.estimate(method, w, classical.Orders(p, q, P, Q, period))
     names = Layout(p, q, P, Q, period).names
-    return ArmaEstimate(method, pd.Series(coefficients, names), variance * scale**2, mean)
+    return ArmaEstimate(method, pd.Series(coefficients, names), variance * _squared(scale), mean)
+
+
+def _squared(scale: float) -> float:
+    """The unit of a variance, which must neither overflow nor round to zero."""
+    if not 1e-140 < scale < 1e140:
+        raise ValueError(
+            f"The series varies by about {scale:.0e}, and a float cannot hold a variance of that "
+            "order. Change its units."
+        )
+    return scale**2
 
 
 def fpe(y: Any, max_order: int | None = None) -> pd.Series:
@@ -111,7 +126,7 @@ def fpe(y: Any, max_order: int | None = None) -> pd.Series:
     if max_order is None:
         max_order = min(int(10 * np.log10(n)), n // 3)
     p = np.arange(between(max_order, "max_order", 0, n - 2) + 1)
-    variance = classical.durbin_levinson(classical.autocovariance(w, max_order))[2] * scale**2
+    variance = durbin_levinson(sample_autocovariance(w, max_order))[2] * _squared(scale)
     return pd.Series(variance * (n + p + 1) / (n - p - 1), name="fpe").rename_axis("p")
 
 
@@ -135,7 +150,7 @@ def minic(y: Any, max_ar: int = 5, max_ma: int = 5) -> pd.DataFrame:
             f"The series is too short for minic: {len(rows)} points are left to fit up to "
             f"{terms} terms. Lower max_ar and max_ma."
         )
-    filled, shocks, target, left_out = classical.long_autoregression(w, order)
+    filled, shocks, target, left_out = long_autoregression(w, order)
     past = rows[:, None] - np.arange(1, terms + 1)
     table = np.empty((max_ar + 1, max_ma + 1))
     for p, q in np.ndindex(table.shape):
@@ -149,6 +164,6 @@ def minic(y: Any, max_ar: int = 5, max_ma: int = 5) -> pd.DataFrame:
 
 def _best_ar_order(w: np.ndarray) -> int:
     """By AIC. A longer autoregression leaves noise in its residuals, which extra terms then fit."""
-    gamma = classical.autocovariance(w, classical.long_order(len(w), 0))
-    variance, n = classical.durbin_levinson(gamma)[2], np.count_nonzero(~np.isnan(w))
+    gamma = sample_autocovariance(w, long_order(len(w), 0))
+    variance, n = durbin_levinson(gamma)[2], np.count_nonzero(~np.isnan(w))
     return int(np.argmin(np.log(variance) + 2 * np.arange(len(gamma)) / n))

@@ -8,8 +8,8 @@ import numpy as np
 
 from jsarima.analysis._least_squares import require_noise
 from jsarima.analysis._null import simulate, simulated_pvalue
+from jsarima.analysis._reading import read_sample
 from jsarima.analysis._rows import varies
-from jsarima.analysis._sample import read_sample
 from jsarima.analysis._stationarity import bartlett_windows, check_bandwidth
 from jsarima.analysis._verdict import MemoryEstimate
 from jsarima.data.inputs import read_series
@@ -44,19 +44,24 @@ def fractional_difference(y: Any, d: float, *, demean: bool = True) -> Any:
     if not isinstance(d, Real) or not math.isfinite(d):
         raise ValueError(f"d must be a finite number; got {d!r}.")
     panel = read_series(y)
-    result = np.array(panel.values, dtype=float).ravel()
+    result = panel.values.copy()
     seen = np.flatnonzero(~np.isnan(result))
     if not len(seen):
         raise ValueError("The series has no observations to difference.")
     span = slice(seen[0], seen[-1] + 1)
     values = _require_complete(result[span], "fractional_difference")
-    k = np.arange(1, len(values))
-    weights = np.cumprod(np.append(1.0, (k - 1 - d) / k))
+    weights = fractional_weights(d, len(values) - 1)
     # The FFT spreads the largest terms' rounding error everywhere, so not for growing weights.
     method = "direct" if d < -1 else "auto"
     centred = values - values.mean() if demean else values
-    result[span] = convolve(centred, np.trim_zeros(weights), method=method)[: len(values)]
+    result[span] = convolve(centred, weights, method=method)[: len(values)]
     return panel.wrap(result)
+
+
+def fractional_weights(d: float, lags: int) -> np.ndarray:
+    """The coefficients of (1 - B)^d up to B^lags, or to the last that is not zero."""
+    k = np.arange(lags)
+    return np.trim_zeros(np.cumprod(np.append(1.0, (k - d) / (k + 1))), "b")
 
 
 def gph(y: Any, *, frequencies: int | None = None) -> MemoryEstimate:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jsarima.analysis._sample import read_sample, require_length, require_period
+from jsarima.analysis._reading import read_sample, require_length, require_period
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.data.limits import whole_number
 

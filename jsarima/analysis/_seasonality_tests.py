@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jsarima.analysis._least_squares import Deterministic, require_noise
-from jsarima.analysis._sample import check_trend, read_seasonal
+from jsarima.analysis._reading import check_trend, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
 
 

@@ -23,7 +23,7 @@ from jsarima.analysis._null import (
     simulated_pvalue,
     simulation_shape,
 )
-from jsarima.analysis._sample import check_trend, read_sample, read_seasonal
+from jsarima.analysis._reading import check_trend, read_sample, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.data.limits import whole_number
 

@@ -11,11 +11,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jsarima.analysis._long_memory import fractional_weights
 from jsarima.core.autocovariance import autocovariance, fractional_autocovariance
 from jsarima.core.polynomials import Factor, differencing_polynomial, expand, monic
 from jsarima.core.process import BLOCKS, SIGNS
 from jsarima.data.limits import whole_number
-from jsarima.estimation.classical import durbin_levinson, power_series
+from jsarima.estimation.autoregression import durbin_levinson
+from jsarima.estimation.classical import power_series
 
 _ON_THE_CIRCLE = 1e-12
 
@@ -124,9 +126,8 @@ def _sides(model: Any, params: Any) -> tuple[_Side, _Side]:
     """The AR side and the MA side, checked against the orders."""
     if not hasattr(model, "_spec"):
         raise TypeError(f"model must be a SARIMA or an ARFIMA, not {type(model).__name__}.")
-    (p, q, P, Q), period = model._spec.layout.sizes, model._spec.layout.period
-    blocks = []
-    for name, sign, size in zip(BLOCKS, SIGNS, (p, q, P, Q), strict=True):
+    layout, blocks = model._spec.layout, []
+    for name, sign, size in zip(BLOCKS, SIGNS, layout.sizes, strict=True):
         if not hasattr(params, name):
             raise TypeError(f"params must be a jsarima.Params, not {type(params).__name__}.")
         block = np.atleast_1d(np.asarray(getattr(params, name), dtype=float))
@@ -135,7 +136,8 @@ def _sides(model: Any, params: Any) -> tuple[_Side, _Side]:
                 f"This model needs {size} finite values in params.{name}, not {block}."
             )
         blocks.append(-sign * block)
-    return _Side(blocks[::2], (1, period if P else 1)), _Side(blocks[1::2], (1, period if Q else 1))
+    ar_period, ma_period = (layout.period if order else 1 for order in (layout.P, layout.Q))
+    return _Side(blocks[::2], (1, ar_period)), _Side(blocks[1::2], (1, ma_period))
 
 
 def _memory(model: Any, params: Any) -> float:
@@ -175,10 +177,10 @@ def _polynomials(model: Any, params: Any, lags: int) -> tuple[np.ndarray, np.nda
     """The whole AR polynomial, with the differences (a fractional one to `lags`), and the MA."""
     with jax.enable_x64(True):
         ar, ma = (np.array(_compiled_product(side)) for side in _sides(model, params))
-    spec, k = model._spec, np.arange(whole_number(lags, "lags"))
+    spec = model._spec
     whole = differencing_polynomial([1] * spec.d + [spec.layout.period] * spec.D)
-    fractional = np.cumprod(np.append(1.0, (k - _memory(model, params)) / (k + 1)))
-    return np.convolve(np.convolve(ar, whole), np.trim_zeros(fractional, "b")), ma
+    fractional = fractional_weights(_memory(model, params), whole_number(lags, "lags"))
+    return np.convolve(np.convolve(ar, whole), fractional), ma
 
 
 @partial(jax.jit, static_argnames="lags")

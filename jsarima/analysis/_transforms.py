@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from jsarima.analysis._reading import read
-from jsarima.analysis._sample import require_length, require_period
+from jsarima.analysis._reading import read, require_length, require_period
+from jsarima.core import polynomials
 from jsarima.data import boxcox
 from jsarima.data.inputs import read_series
 from jsarima.data.limits import whole_number
@@ -24,10 +24,9 @@ def difference(y: Any, d: int = 1, D: int = 0, *, period: int | None = None) -> 
     array([2., 3., 3., 4.])
     """
     panel, period = read(y, period)
-    steps, w = _steps(d, D, period), panel.values
-    require_length(len(w), sum(steps) + 1, "this differencing")
-    for step in steps:
-        w = w[step:] - w[:-step]
+    steps = _steps(d, D, period)
+    require_length(len(panel.values), sum(steps) + 1, "this differencing")
+    w = polynomials.difference(panel.values, steps)
     padded = panel.wrap(np.append(np.full(sum(steps), np.nan), w))
     return padded.iloc[sum(steps) :] if isinstance(padded, pd.Series) else padded[sum(steps) :]
 
@@ -43,7 +42,7 @@ def undifference(w: Any, d: int = 1, D: int = 0, *, initial: Any, period: int | 
     array([ 1.,  5.,  3.,  8.,  6., 12.])
     """
     panel, period = read(w, period)
-    steps, start = _steps(d, D, period), np.asarray(initial, dtype=float)
+    steps, start = _steps(d, D, period), np.array(initial, dtype=float, ndmin=1)
     if start.shape != (sum(steps),):
         raise ValueError(
             f"initial must be the {sum(steps)} values just before the differences, "
@@ -64,10 +63,9 @@ def undifference(w: Any, d: int = 1, D: int = 0, *, initial: Any, period: int | 
 
 def _steps(d: int, D: int, period: int | None) -> list[int]:
     """The lag of each difference to take."""
-    regular = [1] * whole_number(d, "d")
-    return [
-        require_period(period, "A seasonal difference") for _ in range(whole_number(D, "D"))
-    ] + regular
+    d, D = whole_number(d, "d"), whole_number(D, "D")
+    seasonal = [require_period(period, "A seasonal difference")] * D if D else []
+    return seasonal + [1] * d
 
 
 @dataclass(frozen=True, eq=False)

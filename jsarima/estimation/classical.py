@@ -8,13 +8,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from jsarima.estimation.autoregression import (
+    durbin_levinson,
+    lag_polynomial,
+    long_autoregression,
+    long_order,
+    sample_autocovariance,
+)
 
 _MOST_SWEEPS = 500
 _SETTLED = 1e-13
-_MOST_EM_STEPS = 100
-_EM_SETTLED = 1e-8
-_GAPS_AT_ONCE = 64
 
 
 class Orders(NamedTuple):
@@ -30,21 +34,6 @@ class Orders(NamedTuple):
         return self.p + self.period * self.P, self.q + self.period * self.Q
 
 
-def yule_walker(w: np.ndarray, p: int, q: int, P: int, Q: int, period: int) -> np.ndarray:
-    """Match the sample autocovariances. Only for models without MA terms."""
-    return estimate("yule_walker", w, Orders(p, q, P, Q, period))[0]
-
-
-def innovations(w: np.ndarray, p: int, q: int, P: int, Q: int, period: int) -> np.ndarray:
-    """Match the psi weights that the innovations algorithm finds (Brockwell and Davis 1988)."""
-    return estimate("innovations", w, Orders(p, q, P, Q, period))[0]
-
-
-def hannan_rissanen(w: np.ndarray, p: int, q: int, P: int, Q: int, period: int) -> np.ndarray:
-    """Regress on past values and on the past residuals of a long autoregression."""
-    return estimate("hannan_rissanen", w, Orders(p, q, P, Q, period))[0]
-
-
 def estimate(method: str, w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
     """The coefficients and the innovation variance, by the method of that name."""
     w, orders = np.asarray(w, dtype=float), orders._replace(period=orders.period or 1)
@@ -54,93 +43,18 @@ def estimate(method: str, w: np.ndarray, orders: Orders) -> tuple[np.ndarray, fl
     scale = np.nanmax(np.abs(w))
     if scale == 0:
         raise ValueError(f"{method} needs a series that varies, and this one is constant.")
-    solve = {"yule_walker": _moments, "innovations": _psi_match, "hannan_rissanen": _regression}
+    solve = {
+        "yule_walker": _yule_walker,
+        "innovations": _innovations,
+        "hannan_rissanen": _hannan_rissanen,
+    }
     coefficients, variance = solve[method](w / scale, orders)
     ar, ma, seasonal_ar, seasonal_ma = np.split(coefficients, np.cumsum(orders[:3]))
     parts = -_reflect(-ar), _reflect(ma), -_reflect(-seasonal_ar), _reflect(seasonal_ma)
     return np.concatenate(parts), float(variance * scale**2)
 
 
-def lagged_sums(w: np.ndarray, lags: int) -> np.ndarray:
-    """The sum of w[t] w[t + k] for k = 0 .. lags."""
-    spectrum = np.fft.rfft(w, 1 << int(len(w) + lags).bit_length())
-    return np.fft.irfft(np.abs(spectrum) ** 2)[: lags + 1]
-
-
-def autocovariance(w: np.ndarray, lags: int) -> np.ndarray:
-    """Sample autocovariances about zero, with divisor n. With gaps, their expected values given
-    what was observed, under an AR(lags) model found by EM.
-
-    Averaging the observed pairs would be simpler, but the result need not be positive definite,
-    and solving equations with it magnifies its errors without bound.
-    """
-    first, last = np.flatnonzero(~np.isnan(w))[[0, -1]]
-    w = w[first : last + 1]
-    gaps, filled = np.flatnonzero(np.isnan(w)), np.nan_to_num(w)
-    gamma = lagged_sums(filled, lags) / (len(w) - len(gaps))
-    for _ in range(_MOST_EM_STEPS if len(gaps) else 0):
-        filled, uncertainty = _expect_gaps(filled, gaps, gamma)
-        previous, gamma = gamma, (lagged_sums(filled, lags) + uncertainty) / len(w)
-        if np.all(np.abs(gamma - previous) < _EM_SETTLED * gamma[0]):
-            break
-    return gamma
-
-
-def _expect_gaps(filled: np.ndarray, gaps: np.ndarray, gamma: np.ndarray) -> tuple:
-    """Move the gaps to their conditional means, and sum their conditional covariances by lag.
-    Taking the gaps a group at a time keeps the cost linear in their number."""
-    ar, _, variance = durbin_levinson(gamma)
-    order, filled, uncertainty = len(ar), filled.copy(), np.zeros(len(gamma))
-    precision = np.convolve(_polynomial(-ar), _polynomial(-ar)[::-1]) / variance[-1]
-    for group in np.array_split(gaps, -(-len(gaps) // _GAPS_AT_ONCE)):
-        apart = np.minimum(np.abs(group[:, None] - group), order + 1)
-        covariance = np.linalg.inv(np.append(precision[order:], 0.0)[apart])
-        around = sliding_window_view(np.pad(filled, order), len(precision))[group]
-        filled[group] -= covariance @ (around @ precision)
-        uncertainty += np.bincount(apart.ravel(), np.triu(covariance).ravel(), order + 2)[:-1]
-    return filled, uncertainty
-
-
-def durbin_levinson(gamma: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The best AR(m) predictor, the PACF at lags 1 .. m, and the error variances of 0 .. m."""
-    ar, partial, variance = np.zeros(0), [], [gamma[0]]
-    for k in range(1, len(gamma)):
-        last = (gamma[k] - ar @ gamma[k - 1 : 0 : -1]) / variance[-1]
-        ar = np.append(ar - last * ar[::-1], last)
-        partial.append(last)
-        variance.append(variance[-1] * (1 - last**2))
-    return ar, np.array(partial), np.array(variance)
-
-
-def long_order(n: int, reach: int) -> int:
-    """The order of an autoregression that can stand in for an ARMA model of this reach."""
-    return min(max(int(np.log(n) ** 2), 3 * reach), n // 3)
-
-
-class LongFit(NamedTuple):
-    """A long autoregression, the first step of Hannan and Rissanen (1982)."""
-
-    filled: np.ndarray  # the series, with each gap predicted from its past
-    shocks: np.ndarray  # its residuals
-    target: np.ndarray  # what the regressions are to explain
-    left_out: float  # the variance that is missing from the target
-
-
-def long_autoregression(w: np.ndarray, order: int) -> LongFit:
-    ar, _, variance = durbin_levinson(autocovariance(w, order))
-    padded = np.concatenate([np.zeros(order), w])
-    gaps = np.flatnonzero(np.isnan(padded))
-    for t in gaps:
-        padded[t] = ar[::-1] @ padded[t - order : t]
-    filled, shocks = padded[order:], np.convolve(padded, _polynomial(-ar), "valid")
-    if not len(gaps):
-        return LongFit(filled, shocks, filled, 0.0)
-    # The residuals after a gap share its error, so they are correlated and would bias a
-    # regression. Explaining the predictions instead has the same limit, without that bias.
-    return LongFit(filled, shocks, filled - shocks, variance[-1])
-
-
-def _moments(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def _yule_walker(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
     """Minimise a' Gamma a over a = phi(B) Phi(B^s): each factor in turn solves its own
     Yule-Walker equations, for the series filtered by the other."""
     p, q, P, Q, period = orders
@@ -149,7 +63,7 @@ def _moments(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
             "Yule-Walker estimates AR terms only, and this model has MA terms. "
             "Use 'hannan_rissanen', 'innovations' or maximum likelihood."
         )
-    gamma = autocovariance(w, orders.reach[0])
+    gamma = sample_autocovariance(w, orders.reach[0])
     two_sided = np.concatenate([gamma[:0:-1], gamma])
 
     def filtered(polynomial: np.ndarray) -> np.ndarray:
@@ -157,14 +71,15 @@ def _moments(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
         return result[len(result) // 2 :]
 
     def sweep(coefficients: np.ndarray) -> tuple[np.ndarray, float]:
-        ar = durbin_levinson(filtered(_polynomial(-coefficients[p:], period)))[0]
-        seasonal, _, variance = durbin_levinson(filtered(_polynomial(-ar))[::period])
+        ar = durbin_levinson(filtered(lag_polynomial(-coefficients[p:], period)))[0]
+        seasonal, _, variance = durbin_levinson(filtered(lag_polynomial(-ar))[::period])
         return np.concatenate([ar, seasonal]), variance[-1]
 
     return _settle(sweep, p + P)
 
 
-def _psi_match(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def _innovations(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+    """Match the psi weights that the innovations algorithm finds."""
     p, q, P, Q, period = orders
     if P + Q and p + q >= period:
         raise ValueError(
@@ -174,11 +89,11 @@ def _psi_match(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
     depth = max(long_order(len(w), max(orders.reach)), p + q, period * (P + Q))
     lags = np.arange(depth + 1)
     # The innovations algorithm is the Cholesky factorisation of the autocovariance matrix.
-    factor = np.linalg.cholesky(autocovariance(w, depth)[np.abs(lags[:, None] - lags)])
+    factor = np.linalg.cholesky(sample_autocovariance(w, depth)[np.abs(lags[:, None] - lags)])
     psi = (factor[-1] / np.diag(factor))[::-1]
     # Below lag s only the regular factor acts. At multiples of s the two factors convolve.
     ar, ma = _from_psi(psi, p, q)
-    regular = power_series(_polynomial(ma), _polynomial(_reflect(-ar)), depth + 1)
+    regular = power_series(lag_polynomial(ma), lag_polynomial(_reflect(-ar)), depth + 1)
     seasonal = _from_psi(power_series(psi[::period], regular[::period], P + Q + 1), P, Q)
     return np.concatenate([ar, ma, *seasonal]), factor[-1, -1] ** 2
 
@@ -187,12 +102,13 @@ def _from_psi(psi: np.ndarray, p: int, q: int) -> tuple[np.ndarray, np.ndarray]:
     """The ARMA(p, q) coefficients whose first p + q weights are these."""
     lags = q + np.arange(p)[:, None] - np.arange(p)
     ar = np.linalg.lstsq(np.where(lags >= 0, psi[lags], 0.0), psi[q + 1 : q + p + 1])[0]
-    return ar, np.convolve(psi, _polynomial(-ar))[1 : q + 1]
+    return ar, np.convolve(psi, lag_polynomial(-ar))[1 : q + 1]
 
 
-def _regression(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
-    """Least squares. The model is linear in the regular terms given the seasonal ones, and the
-    other way round, so the two groups take turns."""
+def _hannan_rissanen(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+    """Regress on past values and on the past residuals of a long autoregression. The model is
+    linear in the regular terms given the seasonal ones, and the other way round, so the two groups
+    take turns."""
     p, q, P, Q, period = orders
     order = max(long_order(len(w), max(orders.reach)), orders.reach[0] + 1)
     filled, shocks, target, left_out = long_autoregression(w, order)
@@ -212,9 +128,9 @@ def _regression(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
 
     def sweep(coefficients: np.ndarray) -> tuple[np.ndarray, float]:
         ar, ma = np.split(coefficients[p + q :], [P])
-        regular, _ = solve(p, q, 1, _polynomial(-ar, period), _polynomial(ma, period))
+        regular, _ = solve(p, q, 1, lag_polynomial(-ar, period), lag_polynomial(ma, period))
         seasonal, variance = solve(
-            P, Q, period, _polynomial(-regular[:p]), _polynomial(regular[p:])
+            P, Q, period, lag_polynomial(-regular[:p]), lag_polynomial(regular[p:])
         )
         return np.concatenate([regular, seasonal]), variance
 
@@ -231,13 +147,6 @@ def _settle(sweep: Callable[[np.ndarray], tuple], size: int) -> tuple[np.ndarray
     return coefficients, variance
 
 
-def _polynomial(coefficients: np.ndarray, step: int = 1) -> np.ndarray:
-    """1 + c1 B^step + c2 B^(2 step) + ..."""
-    polynomial = np.zeros(len(coefficients) * step + 1)
-    polynomial[::step] = np.append(1.0, coefficients)
-    return polynomial
-
-
 def power_series(top: np.ndarray, bottom: np.ndarray, terms: int) -> np.ndarray:
     """The first terms of the power series top / bottom, where bottom starts with 1."""
     series, bottom = np.pad(top, (0, terms))[:terms], np.pad(bottom, (0, terms))
@@ -249,7 +158,7 @@ def power_series(top: np.ndarray, bottom: np.ndarray, terms: int) -> np.ndarray:
 def _reflect(coefficients: np.ndarray) -> np.ndarray:
     """Mirror the roots of 1 + c1 B + ... that lie inside the unit circle, which leaves the shape
     of the spectrum as it was."""
-    inverse_roots = np.roots(_polynomial(coefficients))
+    inverse_roots = np.roots(lag_polynomial(coefficients))
     explosive = np.abs(inverse_roots) > 1
     if not explosive.any():
         return coefficients

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jsarima.analysis._reading import read
-from jsarima.analysis._sample import require_period
+from jsarima.analysis._reading import read, require_period
 from jsarima.plots import _style as style
 from jsarima.plots._time import seasons, time_axis
 

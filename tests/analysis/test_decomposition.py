@@ -25,6 +25,22 @@ def test_stl_agrees_with_r():
         assert result.trend_strength == pytest.approx(0.996602173677, abs=1e-10)
 
 
+def test_stl_agrees_with_r_at_an_odd_period():
+    # stl(ts(c(Nile), frequency = 7), 11)$time.series[c(1, 43, 100), ]
+    # stl(ts(Nile[1:99], frequency = 7), 7, robust = TRUE)$time.series[c(1, 43, 99), ]
+    nile = datasets.load("nile").to_numpy()
+    plain, robust = decompose(nile, 7), decompose(nile[:99], 7, window=7, robust=True)
+    np.testing.assert_allclose(
+        [plain.seasonal[[0, 42, -1]], robust.seasonal[[0, 42, -1]], robust.trend[[0, 42, -1]]],
+        [
+            [-12.6040197832, -82.4168018214, 16.0572364263],
+            [13.20698481153, -7.87476989389, 18.30315574195],
+            [1198.03513920, 919.11213836, 687.73443962],
+        ],
+        rtol=1e-10,
+    )
+
+
 def test_classical_agrees_with_r():
     # decompose(UKgas)$figure; decompose(UKgas)$trend[c(3, 106)]; decompose(UKgas, "mult")$figure
     added = decompose(GAS, method="classical")

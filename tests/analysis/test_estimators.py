@@ -60,6 +60,10 @@ def test_minic_entry_from_its_definition():
         (lambda: analysis.minic(NILE[:20]), "Lower max_ar"),
         (lambda: analysis.fpe(NILE, 99), "too short"),
         (lambda: analysis.fpe([2] * 20), "constant"),
+        (lambda: analysis.fpe(NILE * 1e-200), "Change its units"),
+        (lambda: analysis.yule_walker(NILE * 1e200, ar=1), "Change its units"),
+        (lambda: analysis.yule_walker(NILE.mask(np.arange(100) % 2 > 0), ar=1), "multiples of 2"),
+        (lambda: analysis.minic(NILE.mask(np.arange(100) % 3 > 0), 1, 1), "multiples of 3"),
         (lambda: analysis.innovations(NILE, seasonal_ma=1), "period="),
     ],
 )

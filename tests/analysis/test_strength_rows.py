@@ -3,7 +3,8 @@ import pytest
 from statsmodels.tsa.seasonal import STL
 
 from jsarima import datasets
-from jsarima.analysis._strength import fill_seasonal_gaps, seasonal_strength_rows
+from jsarima.analysis._stl import fill_seasonal_gaps
+from jsarima.analysis._strength import seasonal_strength_rows
 
 
 # forecast:::seas.heuristic(ts(rep_len(x, n), frequency=period)), in R 4.2.2 with forecast 8.20

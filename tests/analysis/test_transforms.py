@@ -30,6 +30,10 @@ def test_undifference_undoes_difference(y, d, D, period):
     np.testing.assert_array_equal(restored, y)
 
 
+def test_one_initial_value_may_be_a_number():
+    np.testing.assert_array_equal(undifference([1, 2], initial=5), [5, 6, 8])
+
+
 def test_a_gap_spreads_no_further_than_it_must():
     np.testing.assert_array_equal(difference([1, 2, np.nan, 7, 9]), [1, np.nan, np.nan, 2])
     restored = undifference([1, np.nan, 1, 1], 0, 1, initial=[0, 5], period=2)

@@ -6,9 +6,15 @@ from scipy import optimize, signal
 
 from jsarima import datasets
 from jsarima.estimation import classical
-from jsarima.estimation.classical import Orders, hannan_rissanen, innovations, yule_walker
+from jsarima.estimation.classical import Orders
 
-METHODS = [yule_walker, innovations, hannan_rissanen]
+
+def estimator(name):
+    return lambda w, *orders: classical.estimate(name, w, Orders(*orders))[0]
+
+
+METHODS = [estimator(name) for name in ("yule_walker", "innovations", "hannan_rissanen")]
+yule_walker, innovations, hannan_rissanen = METHODS
 
 
 def product(regular, seasonal, period):
