@@ -16,6 +16,7 @@ from jsarima.data.inputs import read_panel, read_series
 from jsarima.estimation import pure
 from jsarima.estimation.fitting import fit_panel
 from jsarima.estimation.options import read_options
+from jsarima.estimation.single import fit_series
 from jsarima.estimation.spec import Spec
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
@@ -64,7 +65,7 @@ class _Model:
         panel = read_series(y, exog)
         choices = {"method": method, "optimizer": optimizer, "fixed": fixed, "start": start}
         options = read_options(self._spec, panel.exog_names, None, max_steps=max_steps, **choices)
-        fit = Fit(Fitted(panel, fit_panel(self._spec, panel, options), "").one(0))
+        fit = Fit(Fitted(panel, fit_series(self._spec, panel, options), "").one(0))
         if not fit.converged:
             warnings.warn(fit.notes[0], stacklevel=2)
         return fit

@@ -12,11 +12,11 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jax
-import optax
 from jax.experimental import serialize_executable
 
 from jsarima.data.atomic import replacing
@@ -71,17 +71,16 @@ def _path(request: Any, devices: tuple[Any, ...]) -> Path | None:
     hardware = [
         (device.id, device.device_kind, device.client.platform_version) for device in devices
     ]
-    libraries = jax, optax, sys.modules.get("numpyro") if b"bayes" in key else None
-    versions = [library.__version__ for library in libraries if library]
-    context = _environment(), versions, hardware, os.environ.get("XLA_FLAGS")
+    context = _environment(), hardware, os.environ.get("XLA_FLAGS")
     return _folder / hashlib.sha256(key + repr(context).encode()).hexdigest()
 
 
 @cache
 def _environment() -> str:
-    """A digest of the package's source and of the processor's instruction set."""
+    """A digest of the package's source, its libraries and the processor's instruction set."""
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(source + (processor + sys.version).encode()).hexdigest()
+    versions = [sys.version, *map(version, ("jax", "jaxlib", "optax", "numpyro"))]
+    return hashlib.sha256(source + repr((processor, versions)).encode()).hexdigest()

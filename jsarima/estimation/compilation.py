@@ -11,7 +11,7 @@ import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.sharding import Mesh, PartitionSpec
 
-from jsarima.estimation import cache
+from jsarima.estimation import cache, rehearsal
 
 Kernel = Callable[[Any, Any], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -96,9 +96,11 @@ def _compile(request: Request, devices: tuple[Any, ...]) -> Any:
             )
         _tracing.fuse = fuse
         try:
-            return jax.jit(function).lower(request.items)
+            lowered = jax.jit(function).lower(request.items)
         finally:
             _tracing.fuse = False
+        rehearsal.compilation_begins()
+        return lowered
 
     if devices[0].platform == "cpu" and jax.__version_info__ < _UNTESTED_JAX:
         try:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jsarima.core.process import Layout
-from jsarima.estimation import compilation, workers
+from jsarima.estimation import compilation, rehearsal, workers
 from jsarima.estimation.compilation import Kernel, fused
 
 Items = TypeVar("Items")
@@ -56,6 +56,8 @@ def run(
 
     Spare places are filled with zeros. With `shared`, all local devices take a part.
     """
+    if not brief:
+        rehearsal.skip_slow_work()
     leaves, tree = jax.tree.flatten(items)
     count = len(leaves[0])
     devices = tuple(jax.local_devices() if shared else jax.local_devices()[:1])
@@ -109,4 +111,4 @@ def rows_of(items: Items, rows: Any) -> Items:
 
 def batch_last(items: Any) -> Any:
     """Move the first axis of every array to the end."""
-    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), items)
+    return jax.tree.map(lambda x: x.transpose(*range(1, x.ndim), 0), items)

@@ -1,12 +1,17 @@
-"""Optax transformations for batches: our BFGS, and an adapter for any other."""
+"""Optax transformations for batches: our BFGS, and an adapter for any other.
+
+optax is imported on tracing: a process that finds its graphs in the cache never needs it.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, Bool, Float
+
+if TYPE_CHECKING:
+    import optax
 
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_CURVATURE = 0.2
@@ -23,7 +28,7 @@ class BFGSState(NamedTuple):
     converged: Bool[Array, "*batch"]
 
 
-def bfgs(tolerance: float) -> optax.GradientTransformationExtraArgs:
+def bfgs(tolerance: float) -> "optax.GradientTransformationExtraArgs":
     """Quasi-Newton steps within a trust radius, for independent problems on trailing axes.
 
     A line search is a loop inside the step, and in a batch every series would wait for the longest.
@@ -32,6 +37,7 @@ def bfgs(tolerance: float) -> optax.GradientTransformationExtraArgs:
     damping keeps the Hessian positive definite without Wolfe conditions (Nocedal and Wright 2006,
     procedure 18.2). The state is `converged` once the predicted decrease is below `tolerance`.
     """
+    import optax
 
     def init(params: Any) -> BFGSState:
         one, size = jnp.ones_like(params[0]), len(params)
@@ -84,12 +90,14 @@ class AdaptedState(NamedTuple):
 
 
 def side_by_side(
-    optimizer: optax.GradientTransformation, value_of: Callable[[Array, Any], Array]
-) -> optax.GradientTransformationExtraArgs:
+    optimizer: "optax.GradientTransformation", value_of: Callable[[Array, Any], Array]
+) -> "optax.GradientTransformationExtraArgs":
     """A copy of any optimiser for each problem on the last axis, `converged` on a small gradient.
 
     `value_of(points, problems)` serves the optimisers that have a line search.
     """
+    import optax
+
     optimizer = optax.with_extra_args_support(optimizer)
 
     def init(params: Any) -> AdaptedState:

@@ -56,6 +56,8 @@ def test_fused_kernels_compile_as_fused_and_agree_with_plain_ones(launched, x64)
         fused = compilation.executable(request, tuple(jax.devices()))
         assert 'inlineable="false"' in fused.as_text()
     rng = np.random.default_rng(0)
+    request = next(request for request in launched if "_predict" in repr(request.plan))
+    fused = compilation.executable(request, tuple(jax.devices()))
     coefficients, sample = request.items
     values, observed = rng.normal(size=sample.values.shape), rng.random(sample.observed.shape) < 0.9
     polynomial = np.r_[1, -1, np.zeros(10), -1, 1][None]
@@ -72,10 +74,11 @@ count = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, _, **k: count.append(1) if "backend_compile" in event else None)
 js.enable_cache({str(tmp_path)!r})
-print(js.SARIMA((0, 1, 1)).fit(js.datasets.load("nile")).forecast(1).mean.item(), len(count))
+fit = js.SARIMA((0, 1, 1)).fit(js.datasets.load("nile"))
+print(fit.forecast(1).mean.item() + fit.stderr.sum(), len(count))
 """
     first, second = run_python(code).split(), run_python(code).split()
-    assert (first[1], second) == ("2", [first[0], "0"])
+    assert (first[1], second) == ("3", [first[0], "0"])
     damaged = next(tmp_path.iterdir())
     damaged.write_bytes(damaged.read_bytes()[:-100] + bytes(100))
     assert run_python(code).split() == [first[0], "1"]
