@@ -102,7 +102,7 @@ def conditional_innovations(layout: Layout, coefficients: Array, sample: Sample)
     return Innovations(lax.scan(step, start, filtered)[1], precision, 0 * count, count)
 
 
-def sum_of_squares(found: Innovations, beta: Float[Array, "regressors *batch"]) -> Array:
+def sum_of_squares(found: Innovations, beta: Float[Any, "regressors *batch"]) -> Any:
     """The generalised sum of squares of the series less its regression."""
     residuals = found.errors[:, 0]
     if len(beta):
@@ -110,9 +110,10 @@ def sum_of_squares(found: Innovations, beta: Float[Array, "regressors *batch"]) 
     return (residuals**2 * found.precision).sum(0)
 
 
-def log_likelihood(found: Innovations, squares: Array, sigma2: Array) -> Array:
-    """The log-likelihood, constants included."""
-    return -(found.nobs * jnp.log(2 * math.pi * sigma2) + found.log_det + squares / sigma2) / 2
+def log_likelihood(found: Innovations, squares: Any, sigma2: Any) -> Any:
+    """The log-likelihood, constants included. NumPy arrays stay on the host."""
+    log = found.nobs.__array_namespace__().log
+    return -(found.nobs * log(2 * math.pi * sigma2) + found.log_det + squares / sigma2) / 2
 
 
 def generalised_least_squares(found: Innovations) -> Float[Array, "regressors *batch"]:

@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jsarima.core import forecast
-from jsarima.core.likelihood import Sample, innovations, sum_of_squares
+from jsarima.core.likelihood import Innovations, Sample, innovations, log_likelihood, sum_of_squares
 from jsarima.core.polynomials import differencing_polynomial
 from jsarima.core.process import Layout
 from jsarima.data import limits
@@ -61,21 +60,22 @@ def with_likelihood(panel: Panel, entries: Estimates, *, batched: bool) -> Estim
 
     def work(block: np.ndarray) -> None:
         part = entries.take(block)
-        regression.screen(panel, part, regression.padded(panel, part.series)[0])
-        errors = np.where(part.usable[:, None], _errors(panel, part)[0], np.nan)
+        y, x = regression.padded(panel, part.series)
+        errors = regression.screen(panel, part, y) - _regression(x, part.beta)
         for entry in np.flatnonzero(Extent.of(errors).has_gaps & part.layout.fractional):
             part.status[entry], part.reason[entry] = BAD_DATA, GAPS_IN_LONG_MEMORY
         entries.status[block], entries.reason[block] = part.status, part.reason
         for rows, _, sample in _samples(part, errors, panel.lengths[part.series], lag):
             at = block[rows]
-            squares, log_det, nobs = _run(_likelihood, entries.take(at), sample, batched)
+            found = kernels.batch_last(_run(_innovations, entries.take(at), sample, batched))
+            squares, nobs = sum_of_squares(found, np.zeros(0)), found.nobs
             # A series that was exact may have left its pattern; zero variance would deny that.
             size = np.abs(sample.values).max((1, 2)) + np.abs(part.beta[rows]).sum(1)
             broken = at[(part.status[rows] == EXACT) & (squares > nobs * (1e-12 * size) ** 2)]
             entries.status[broken], entries.reason[broken] = OK, _BROKEN_PATTERN
             entries.sigma2[at] = np.where(np.isin(at, broken), squares / nobs, entries.sigma2[at])
             sigma2 = np.where(entries.sigma2[at] > 0, entries.sigma2[at], np.nan)
-            loglik = -(nobs * np.log(2 * np.pi * sigma2) + log_det + squares / sigma2) / 2
+            loglik = log_likelihood(found, squares, sigma2)
             entries.loglik[at], entries.nobs[at] = np.where(sigma2 > 0, loglik, np.inf), nobs
 
     _each_usable_block(work, panel, entries, 0, "Filtering")
@@ -163,10 +163,15 @@ def _errors(
     if future is not None and future.size:
         steps = panel.lengths[entries.series, None] + np.arange(h)
         x[np.arange(len(x))[:, None], steps, 2:] = future[entries.series]
-    trend = np.zeros_like(y)
-    for column in np.flatnonzero(entries.beta.any(0)):
-        trend += x[..., column] * entries.beta[:, [column]]
+    trend = _regression(x, entries.beta)
     return regression.transformed(y, entries.lam) - trend, trend
+
+
+def _regression(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    trend = np.zeros(x.shape[:2])
+    for column in np.flatnonzero(beta.any(0)):
+        trend += x[..., column] * beta[:, [column]]
+    return trend
 
 
 def _longest_lag(entries: Estimates) -> int:
@@ -211,8 +216,7 @@ def _simulate(layout: Layout, items: Any) -> jax.Array:
     return forecast.simulate(layout, *items)
 
 
-def _likelihood(layout: Layout, items: Any) -> tuple[jax.Array, ...]:
+def _innovations(layout: Layout, items: Any) -> Innovations:
     coefficients, sample = items
     sample = sample._replace(differencing=None) if layout.fractional else sample
-    found = innovations(layout, coefficients, sample)
-    return sum_of_squares(found, jnp.zeros(0)), found.log_det, found.nobs
+    return innovations(layout, coefficients, sample)

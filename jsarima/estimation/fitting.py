@@ -57,7 +57,7 @@ def read_block(
         entries.lam[:] = boxcox.choose_lambda(y, period)
     elif spec.box_cox is not None:
         entries.lam[:] = spec.box_cox
-    return entries, regression.transformed(regression.screen(panel, entries, y), entries.lam), x
+    return entries, regression.screen(panel, entries, y), x
 
 
 def free_columns(spec: Spec, exog_names: tuple[str, ...], fixed: Iterable[str] = ()) -> np.ndarray:

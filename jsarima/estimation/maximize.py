@@ -14,6 +14,7 @@ from jsarima.estimation.objective import Objective, Problem
 from jsarima.estimation.optimizer import bfgs, side_by_side
 from jsarima.estimation.queue import Minimum, minimize
 
+MAX_STEPS = 1000
 _QUEUE_DEPTH = 32  # problems for each lane in one call; lanes idle only at its end
 _QUEUE_NUMBERS = 2**22
 _TIE = 1e-6  # a later start must win by this much, so that rounding never picks the optimum
@@ -26,7 +27,7 @@ class Search:
     objective: Objective
     batched: bool
     optimizer: Any = None
-    max_steps: int = 200
+    max_steps: int = MAX_STEPS
     dtype: str = "float64"
 
 

@@ -10,14 +10,14 @@ import pandas as pd
 from jsarima.core.params import Params
 from jsarima.core.process import BLOCKS, Layout
 from jsarima.data import columns, limits
-from jsarima.estimation.maximize import Search
+from jsarima.estimation.maximize import MAX_STEPS, Search
 from jsarima.estimation.objective import Objective
 from jsarima.estimation.spec import TREND_NAMES, Spec
 from jsarima.estimation.starts import default_starts
 
 CLASSICAL = ("yule_walker", "innovations", "hannan_rissanen")
 METHODS = ("ml", "css", *CLASSICAL)
-_STEPS, _STEPS_OF_OTHER_OPTIMISERS = 1000, 10_000
+_STEPS_OF_OTHER_OPTIMISERS = 10_000
 _RANDOM_STARTS = 20_000
 
 
@@ -51,7 +51,7 @@ def read_options(
             f"optimizer must be one of optax's, like optax.adam(0.05), not {optimizer!r}."
         )
     if max_steps is None:
-        max_steps = _STEPS if optimizer is None else _STEPS_OF_OTHER_OPTIMISERS
+        max_steps = MAX_STEPS if optimizer is None else _STEPS_OF_OTHER_OPTIMISERS
 
     held = {name: float(value) for name, value in _named(fixed, names, "fixed").items()}
     if not np.isfinite(list(held.values())).all() or held.get("sigma2", 1) <= 0:
@@ -83,7 +83,7 @@ def _float_type(dtype: Any) -> str:
 def evaluating(search: Search) -> Search:
     """A search for the exact likelihood that has nothing to move, at any coefficients."""
     objective = Objective(search.objective.layout)
-    return replace(search, objective=objective, optimizer=None, max_steps=_STEPS)
+    return replace(search, objective=objective, optimizer=None, max_steps=MAX_STEPS)
 
 
 def _method(method: str, spec: Spec) -> str:

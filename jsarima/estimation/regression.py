@@ -59,7 +59,7 @@ def untransformed(z: np.ndarray, lam: np.ndarray) -> np.ndarray:
 
 
 def screen(panel: Panel, entries: Estimates, y: np.ndarray) -> np.ndarray:
-    """Refuse the entries whose data cannot be used, and return y with their rows blank."""
+    """Refuse the entries whose data cannot be used, and return y transformed, those rows blank."""
     for entry, series in enumerate(entries.series.tolist() if panel.problems else []):
         if series in panel.problems:
             entries.refuse(entry, BAD_DATA, panel.problems[series])
@@ -78,7 +78,8 @@ def screen(panel: Panel, entries: Estimates, y: np.ndarray) -> np.ndarray:
         for entry in np.flatnonzero(np.fmax.reduce(power, axis=1) < _LEAST_POWER).tolist():
             reason = "In these units, the Box-Cox transform rounds y away. Scale it to be near 1."
             entries.refuse(entry, BAD_DATA, reason)
-    for entry in np.flatnonzero((np.abs(transformed(y, entries.lam)) > _LARGEST).any(1)).tolist():
+    y = transformed(y, entries.lam)
+    for entry in np.flatnonzero((np.abs(y) > _LARGEST).any(1)).tolist():
         entries.refuse(entry, BAD_DATA, "y is too large to square in float64. Change its units.")
     return np.where(entries.usable[:, None], y, np.nan)
 

@@ -20,11 +20,11 @@ from jsarima.results.candidates import Candidates
 from jsarima.results.fit import Fit
 from jsarima.results.fitted import Fitted, Members
 from jsarima.selection.averaging import average_models
+from jsarima.selection.differencing import SEASONAL_TESTS, TESTS
 from jsarima.selection.integration import choose_differences, exact_period, hides_a_season
 from jsarima.selection.search import search_orders
 from jsarima.selection.settings import Settings
 
-_TESTS, _SEASONAL_TESTS = ("kpss", "adf"), ("strength", "ocsb", "canova_hansen", "hegy")
 _BOARD_NUMBERS = 2**23
 
 
@@ -73,7 +73,7 @@ class AutoSARIMA:
     average: bool = False
 
     def __post_init__(self) -> None:
-        choices = {"test": _TESTS, "seasonal_test": _SEASONAL_TESTS, "criterion": CRITERIA}
+        choices = {"test": TESTS, "seasonal_test": SEASONAL_TESTS, "criterion": CRITERIA}
         for name, allowed in choices.items():
             if (given := getattr(self, name)) not in allowed:
                 raise ValueError(

@@ -13,7 +13,6 @@ from jsarima.analysis._rows import equal_length_blocks, unit_free, varies
 from jsarima.analysis._stationarity import canova_hansen, kpss_rows
 from jsarima.analysis._strength import fill_seasonal_gaps, seasonal_strength_rows
 from jsarima.analysis._unit_roots import adf, hegy, ocsb
-from jsarima.data.limits import whole_number
 
 _STRONG_SEASON = 0.64
 _KPSS_5_PERCENT = 0.463  # Kwiatkowski, Phillips, Schmidt and Shin (1992)
@@ -24,11 +23,11 @@ _SEASONAL_TESTS: dict[str, Callable[[np.ndarray, int], bool]] = {
     "canova_hansen": lambda y, period: canova_hansen(y, period).rejects(),
     "hegy": lambda y, period: not hegy(y, period, dummies=False, max_lags=3).rejects(),
 }
+TESTS, SEASONAL_TESTS = ("kpss", "adf"), ("strength", *_SEASONAL_TESTS)
 
 
 def seasonal_differences(y: np.ndarray, period: int, test: str = "strength") -> np.ndarray:
     """Return 1 for each row that needs a seasonal difference, and 0 for the others."""
-    _check_test(test, ["strength", *_SEASONAL_TESTS], "seasonal differencing")
     if test == "strength":
         return (seasonal_strength_rows(y, period) > _STRONG_SEASON).astype(int)
     orders = np.zeros(len(y), dtype=int)
@@ -47,9 +46,7 @@ def differences(y: np.ndarray, test: str = "kpss", max_d: int = 2) -> np.ndarray
     Gaps are closed up, and a difference across one is the slope of the line that bridges it.
     Keeping the points on that line would add autocorrelation, and so too many differences.
     """
-    _check_test(test, ["kpss", "adf"], "differencing")
-    max_d = whole_number(max_d, "max_d")
-    needs_difference = _kpss_rejects if test == "kpss" else _adf_accepts
+    needs_difference = {"kpss": _kpss_rejects, "adf": _adf_accepts}[test]
     orders = np.zeros(len(y), dtype=int)
     all_times = np.argsort(~np.isfinite(y), axis=1, kind="stable")
     for rows, block in equal_length_blocks(np.take_along_axis(y, all_times, axis=1)):
@@ -88,8 +85,3 @@ def _unless_untestable(decide: Callable[[], bool], default: bool = False) -> boo
         return decide()
     except ValueError:  # the options are ours, so the series is too short or has no noise
         return default
-
-
-def _check_test(test: str, known: list[str], purpose: str) -> None:
-    if test not in known:
-        raise ValueError(f"The {purpose} test must be one of {known}; got {test!r}.")

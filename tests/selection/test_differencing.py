@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jsarima as js
 from jsarima import datasets
 from jsarima.analysis._strength import seasonal_strength_rows
 from jsarima.selection.differencing import differences, seasonal_differences
@@ -117,9 +118,9 @@ def test_units_do_not_matter():
 
 def test_unknown_tests_are_named():
     with pytest.raises(ValueError, match="kpss"):
-        differences(noise(1, 30), "pp")
+        js.AutoSARIMA(test="pp")
     with pytest.raises(ValueError, match="strength"):
-        seasonal_differences(noise(1, 30), 4, "ch")
+        js.AutoSARIMA(seasonal_test="ch")
 
 
 def test_the_default_path_imports_nothing_slow():
