@@ -4,6 +4,7 @@ A maximum-likelihood forecast has one component, a posterior one for each draw, 
 for each model.
 """
 
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 from jsarima.core import boxcox
 from jsarima.estimation.regression import transformed, untransformed
 
-_NUMBERS_AT_ONCE = 2**21
+_NUMBERS_AT_ONCE = 2**17
+_TOLERANCE = 5e-14  # of a quantile's normal score
 _PROBITS = np.linspace(-4, 4, 65)
 
 
@@ -42,7 +44,8 @@ class Mixture(NamedTuple):
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation (series, h), on the original scale.
 
-        Under a transform a t component has no moments; those of a normal as wide stand in.
+        Under a transform a t component has no moments; those of a normal as wide stand in. With a
+        negative lambda no component has any, and the mixture's median stands in for its mean.
         """
         mean, rows = self.centre.copy(), ~np.isnan(self.lam)
         variance = self.scale**2 / (1 - 2 / self.dof[..., None])
@@ -50,11 +53,13 @@ class Mixture(NamedTuple):
             with np.errstate(all="ignore"):
                 found = boxcox.moments(mean[rows], variance[rows], self.lam[rows][:, None])
             mean[rows], variance[rows] = found
-        if mean.shape[1] == 1:
-            return mean[:, 0], np.sqrt(variance[:, 0])
         weight = self.weight[..., None]
         overall = (weight * mean).sum(1)
-        return overall, np.sqrt((weight * (variance + (mean - overall[:, None]) ** 2)).sum(1))
+        if mean.shape[1] > 1:
+            variance += (mean - overall[:, None]) ** 2
+        if (unbounded := (self.lam < 0).any(1)).any():
+            overall[unbounded] = self.take(unbounded).quantile(0.5)
+        return overall, np.sqrt((weight * variance).sum(1))
 
     def quantile(self, probability: float) -> np.ndarray:
         """(series, h), on the original scale."""
@@ -95,29 +100,70 @@ def _quantile(mixture: Mixture, probability: float) -> np.ndarray:
     if centre.shape[1] == 1:
         return untransformed(each, lam)[:, 0]
 
-    from scipy.optimize.elementwise import find_root
-    from scipy.special import ndtr, stdtr
+    from scipy.special import ndtr, ndtri, stdtr
 
     # Components that share a transform are mixed on its scale, and others on the original one.
     shared = np.where((lam == lam[:, :1]).all(1), lam[:, 0], np.nan)
     own = np.where(np.isnan(shared)[:, None], lam, np.nan)
     each = untransformed(each, own)
-    low, high = each.min(1), each.max(1)
+    low, high = each.min(1), each.max(1)  # the quantile lies between the components' own
     rows, steps = np.nonzero(low < high)
+    centre, scale, each = (x[rows, :, steps] for x in (centre, scale, each))
+    weight, own, dof = weight[rows], own[rows], dof[rows]
+    bent = ~np.isnan(own)
+    side = 1 if probability < 0.5 else -1  # the nearer tail keeps its digits
+    signed = side * np.maximum(scale, np.finfo(float).tiny)
 
-    def excess(share: np.ndarray, i: np.ndarray) -> np.ndarray:
-        row, step = rows[i], steps[i]
-        x = (low[row, step] + share * (high - low)[row, step])[:, None].repeat(own.shape[1], 1)
-        x = np.nan_to_num(transformed(x, own[row]), nan=-np.inf, neginf=-np.inf)
-        with np.errstate(all="ignore"):
-            z = np.nan_to_num((x - centre[row, :, step]) / scale[row, :, step], nan=np.inf)
-        return (weight[row] * (ndtr(z) if normal else stdtr(dof[row], z))).sum(1) - probability
+    def excess(x: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """In normal scores, which makes it nearly linear."""
+        x = x[:, None]
+        if bent.any():
+            x = transformed(x.repeat(own.shape[1], 1), own[at])
+            x[np.isnan(x)] = -np.inf
+        z = (x - centre[at]) / signed[at]
+        tail = (weight[at] * (ndtr(z) if normal else stdtr(dof[at], z))).sum(1)
+        return side * ndtri(tail.clip(1e-300, 1 - 1e-16)) - ndtri(probability)
 
-    # The quantile lies between the components' own; the margin absorbs their rounding.
-    tolerances = {"xatol": 1e-13, "fatol": 1e-13 * min(probability, 1 - probability)}
-    found = find_root(
-        excess, (-1e-3, 1 + 1e-3), args=(np.arange(len(rows)),), tolerances=tolerances
-    )
-    share = np.where(found.success, found.x, found.f_bracket[0] < 0).clip(0, 1)
-    low[rows, steps] += share * (high - low)[rows, steps]
+    with np.errstate(all="ignore"):
+        guess = (weight * each).sum(1)
+        if bent.any():
+            scale = np.where(bent, scale * each ** (1 - own), scale)
+        width = np.sqrt((weight * (scale**2 + (each - guess[:, None]) ** 2)).sum(1))
+        low[rows, steps] = _crossing(excess, low[rows, steps], high[rows, steps], guess, width)
     return untransformed(low, shared)
+
+
+def _crossing(
+    rising: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+    x: np.ndarray,
+    run: np.ndarray,
+) -> np.ndarray:
+    """Where each of many functions `rising(x, which)` reaches zero, between `low` and `high`.
+
+    Secant steps go from x, where the slope is about 1 / `run`, and bisection takes over where they
+    stall. SciPy's bracketing solver takes no start, so it needs more evaluations.
+    """
+    found, at, low = np.empty_like(x), np.arange(len(x)), np.nextafter(low, -np.inf)
+    x = np.where((low < x) & (x < high), x, _halfway(low, high))
+    last, last_value = x, np.full_like(x, np.inf)
+    while len(at):
+        value = rising(x, at)
+        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
+        run = np.where(np.isinf(last_value), run, (x - last) / (value - last_value))
+        secant, middle = x - value * run, _halfway(low, high)
+        close = (np.abs(value) < _TOLERANCE) | (secant == x)
+        found[at] = np.where(close, x, high)
+        gaining = (low < secant) & (secant < high) & (np.abs(value) < np.abs(last_value) / 2)
+        state = at, low, high, run, x, value, np.where(gaining, secant, middle)
+        unsolved = ~close & (low < middle) & (middle < high)
+        at, low, high, run, last, last_value, x = (part[unsolved] for part in state)
+    return found
+
+
+def _halfway(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Zero if it lies between, or else the middle float: 64 halvings then close any bracket."""
+    a, b = np.abs(low).view(np.int64), np.abs(high).view(np.int64)
+    middle = (a + (b - a) // 2).view(float)
+    return np.where(high <= 0, -middle, np.where(low < 0, 0, middle))

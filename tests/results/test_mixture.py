@@ -1,0 +1,62 @@
+"""Quantiles and moments of mixtures, against SciPy's distributions."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+from jsarima.results.mixture import Mixture
+
+
+def mixture_of(*components):
+    """For one series and step, from rows of centre, scale, weight, lambda and dof."""
+    centre, scale, weight, lam, dof = np.array(components, float).T[:, None]
+    return Mixture(centre[..., None], scale[..., None], weight / weight.sum(), lam, dof)
+
+
+def tail(mixture, x, side):
+    """The probability below x, or with a side of -1 above it."""
+    centre, scale, weight, lam, dof = (np.ravel(field) for field in mixture)
+    z = np.where(np.isnan(lam), x, special.boxcox(x, lam) if x >= 0 else -np.inf)
+    return weight @ stats.t.cdf(side * (z - centre) / scale, dof)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.floats(-1, 30),
+            st.floats(0.01, 5),
+            st.floats(0.001, 1),
+            st.sampled_from([np.nan, 0, 0.5]),
+            st.sampled_from([np.inf, 4]),
+        ),
+        min_size=2,
+        max_size=5,
+    ),
+    st.sampled_from([1e-5, 0.025, 0.5, 0.9, 1 - 1e-5]),
+)
+def test_the_distribution_crosses_the_probability_at_its_quantile(components, probability):
+    mixture, side = mixture_of(*components), 1 if probability < 0.5 else -1
+    x, wanted = mixture.quantile(probability).item(), min(probability, 1 - probability)
+    margin = side * (1e-12 * abs(x) + 1e-300)
+    assert tail(mixture, x - margin, side) < wanted * (1 + 1e-11)
+    assert tail(mixture, x + margin, side) > wanted * (1 - 1e-11)
+
+
+def test_a_component_without_an_upper_limit_leaves_the_mixture_one():
+    mixture = mixture_of((5, 1, 0.95, np.nan, np.inf), (0.8, 0.2, 0.05, -1, np.inf))
+    assert tail(mixture, mixture.quantile(0.98).item(), -1) == pytest.approx(0.02, rel=1e-12)
+    assert mixture.quantile(0.995).item() == np.inf  # 0.05 * 16% lies beyond every number
+
+
+def test_quantiles_fall_on_atoms():
+    points = mixture_of((1, 0, 0.3, np.nan, np.inf), (4, 0, 0.7, np.nan, np.inf))
+    assert [points.quantile(p).item() for p in (0.2, 0.4)] == pytest.approx([1, 4], rel=1e-15)
+    clipped = mixture_of((-2, 1, 0.5, 0.5, np.inf), (1, 1, 0.5, np.nan, np.inf))
+    assert clipped.quantile(0.1).item() == 0
+
+
+def test_with_a_negative_lambda_the_mean_is_the_median():
+    mixture = mixture_of(*((centre, 0.1, 1, -1, np.inf) for centre in (0.5, 0.8, 1.1)))
+    assert mixture.moments()[0].item() == pytest.approx(1 / (1 - 0.8))
