@@ -1,13 +1,20 @@
-"""Bayesian SARIMA: posteriors, their comparison, and a distribution for NumPyro models.
+"""Bayesian SARIMA: posteriors, their averages, and a distribution for NumPyro models.
 
-`SARIMA.sample`, `sample_batch`, `sample_pooled` and `sample_prior` are the ways in.
+`SARIMA.sample`, `sample_batch`, `sample_pooled` and `sample_prior` are the ways in, and
+`js.compare` ranks what they return.
 """
 
-from jsarima.bayes.batch import PooledPosterior, PosteriorBatch
-from jsarima.bayes.comparison import average_forecast, compare
-from jsarima.bayes.distribution import SARIMADistribution, from_pacf
-from jsarima.bayes.evidence import Evidence
-from jsarima.bayes.posterior import Posterior
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jsarima.bayes.comparison import average_forecast
+from jsarima.bayes.comparison import compare as compare
+
+if TYPE_CHECKING:
+    from jsarima.bayes.batch import PooledPosterior, PosteriorBatch
+    from jsarima.bayes.distribution import SARIMADistribution, from_pacf
+    from jsarima.bayes.evidence import Evidence
+    from jsarima.bayes.posterior import Posterior
 
 __all__ = [
     "Evidence",
@@ -16,6 +23,25 @@ __all__ = [
     "PosteriorBatch",
     "SARIMADistribution",
     "average_forecast",
-    "compare",
     "from_pacf",
 ]
+
+# These bring in NumPyro, which comparing and averaging maximum-likelihood fits can do without.
+_LAZY_NAMES = {
+    "Evidence": "evidence",
+    "PooledPosterior": "batch",
+    "Posterior": "posterior",
+    "PosteriorBatch": "batch",
+    "SARIMADistribution": "distribution",
+    "from_pacf": "distribution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY_NAMES:
+        return getattr(import_module(f"jsarima.bayes.{_LAZY_NAMES[name]}"), name)
+    raise AttributeError(f"module 'jsarima.bayes' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -18,7 +18,6 @@ from jsarima.results.forecast import Forecast, row_of, row_with_id
 from jsarima.results.summary import Summary, summarize
 
 _REASONS_SHOWN = 5
-_COMPONENTS = 200
 _POPULATION_R_HAT, _POPULATION_ESS = 1.05, 100
 
 
@@ -112,13 +111,14 @@ class PosteriorBatch:
         table = table.dropna(axis=1, how="all") if self._entries.usable.any() else table
         table = table.quantile([0, 0.25, 0.5, 0.75, 1]).T
         table = table.set_axis(["min", "25%", "50%", "75%", "max"], axis=1)
-        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
-        notes = [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
         title = f"Posteriors of {self._draws.spec}, on {len(self):,} series"
-        return summarize(title, Counter(self.status.tolist()), table, notes)
+        return summarize(title, Counter(self.status.tolist()), table, self._notes())
 
-    def forecast(self, h: int, exog: Any = None, *, draws: int = _COMPONENTS) -> Forecast:
-        """Forecast `h` steps of every series, mixing the exact forecasts of `draws` draws."""
+    def forecast(self, h: int, exog: Any = None, *, draws: int | None = None) -> Forecast:
+        """Forecast `h` steps of every series, mixing the exact forecasts of `draws` draws.
+
+        By default that is 200, or fewer where a long season makes each one slow.
+        """
         return self._draws.forecast(h, exog, draws, batched=True)
 
     def by_id(self, key: Any) -> Posterior:
@@ -141,12 +141,19 @@ class PosteriorBatch:
             raise ValueError(f"Series {name} has no posterior. {reason}")
         return Posterior(self._draws.one(row))
 
+    def __contains__(self, key: Any) -> bool:
+        return key in self._panel.ids
+
     def __iter__(self) -> Iterator[Posterior]:
         return (self[row] for row in range(len(self)))
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n:,} {status}" for status, n in Counter(self.status).most_common())
         return f"<{type(self).__name__} of {self._draws.spec}: {counts}>"
+
+    def _notes(self) -> list[str]:
+        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
+        return [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
 
     def _frame(self, values: Any, columns: Any) -> Any:
         return self._panel.native(pd.DataFrame(values, self.ids, columns))
@@ -180,7 +187,7 @@ class PooledPosterior(PosteriorBatch):
 
     @property
     def notes(self) -> list[str]:
-        """What to know before trusting the population, in words."""
+        """What to know before trusting the population, in words. The summary prints them."""
         table, limits = self.population, (_POPULATION_ESS, _POPULATION_R_HAT)
         worst = table["ess"].min(), table["r_hat"].max()
         return diagnostics.sampling_faults(*worst, 0, "Raise `thin`", *limits)
@@ -188,3 +195,6 @@ class PooledPosterior(PosteriorBatch):
     def log_evidence(self) -> Evidence:
         """Refused: pooled series are not independent."""
         raise ValueError("Pooled series have no evidence of their own. Use sample_batch.")
+
+    def _notes(self) -> list[str]:
+        return [f"The population: {note}" for note in self.notes] + super()._notes()

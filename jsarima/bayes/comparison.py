@@ -1,19 +1,21 @@
 """Rank models of one series, and average their forecasts."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from jsarima.bayes.posterior import Posterior
 from jsarima.estimation.estimates import CRITERIA
 from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast
 from jsarima.results.mixture import Mixture
 
-Models = Mapping[Any, Posterior | Fit]
+if TYPE_CHECKING:
+    from jsarima.bayes.posterior import Posterior
+
+Models = Mapping[Any, "Posterior | Fit"]
 
 _BAYESIAN = ("lfo", "loo", "evidence")
 _STACKING_STEPS = 5000
@@ -30,7 +32,8 @@ def compare(models: Models, *, method: str | None = None, start: int | None = No
             give the summed log predictive density `elpd` of the same points on the original
             scale, and stacking weights. "evidence" gives Bayes factors against the best, and
             posterior probabilities for weights. For fits: "aicc" (the default), "aic", "bic" or
-            "hqic". The evidence and the criteria need the same differences and transform.
+            "hqic". The evidence and the criteria need the same differences and transform. The
+            criteria are of the transformed series; the others include the Box-Cox Jacobian.
         start: For "lfo", how many points to fit before the first forecast; by default half.
 
     >>> import jsarima as js
@@ -43,7 +46,7 @@ def compare(models: Models, *, method: str | None = None, start: int | None = No
     walk   1296.7        27.5     0.0
     """
     _check_models(models)
-    bayesian = [isinstance(model, Posterior) for model in models.values()]
+    bayesian = [not isinstance(model, Fit) for model in models.values()]
     if any(bayesian) and not all(bayesian):
         raise TypeError("Posteriors and fits have no common score. Compare one kind at a time.")
     allowed = _BAYESIAN if all(bayesian) else CRITERIA
@@ -61,8 +64,8 @@ def compare(models: Models, *, method: str | None = None, start: int | None = No
     if method in ("lfo", "loo"):
         columns = _by_prediction(results, method, start)
     else:
-        _check_same_likelihood(models, "Bayes factors" if all(bayesian) else method.upper())
-        columns = _by_evidence(results) if all(bayesian) else _by_criterion(results, method)
+        _check_same_likelihood(models, method)
+        columns = _by_evidence(results) if method == "evidence" else _by_criterion(results, method)
     table = pd.DataFrame(columns, pd.Index(list(models), name="model", tupleize_cols=False))
     return table.sort_values("difference", kind="stable")
 
@@ -86,6 +89,8 @@ def average_forecast(models: Models, h: int, exog: Any = None, *, weights: Any =
     shares = np.array([weights[name] for name in models], float)
     if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.any()):
         raise ValueError(f"weights must be finite, not negative and not all zero: {shares}.")
+    if exog is not None and not any(model._panel.given_names for model in models.values()):
+        raise ValueError("exog was given, but none of the models has regressors that need it.")
     parts = []
     for model, share in zip(models.values(), shares / shares.sum(), strict=True):
         if share:
@@ -102,7 +107,11 @@ def _check_models(models: Models) -> None:
             "models must be a dict by name, like {'airline': posterior, 'other': other}."
         )
     for name, model in models.items():
-        if not isinstance(model, Posterior | Fit):
+        if isinstance(model, Fit):
+            continue
+        from jsarima.bayes.posterior import Posterior  # only now, since it imports NumPyro
+
+        if not isinstance(model, Posterior):
             raise TypeError(
                 f"{name!r} is a {type(model).__name__}, not the result of `sample` or `fit`. "
                 "From a batch, take one series with [i]."
@@ -116,15 +125,18 @@ def _check_models(models: Models) -> None:
             )
 
 
-def _check_same_likelihood(models: Models, score: str) -> None:
+def _check_same_likelihood(models: Models, method: str) -> None:
     (first, reference), *others = ((name, x.model._spec) for name, x in models.items())
     for name, spec in others:
         if spec.lags != reference.lags:
             cause = "differences, so their likelihoods are of different data"
-        elif spec.box_cox != reference.box_cox:
-            cause = "Box-Cox transforms, so their likelihoods are of different data"
-        else:
+        elif spec.box_cox == reference.box_cox:
             continue
+        elif method == "evidence":
+            cause = "Box-Cox transforms, so their priors are on different scales"
+        else:
+            cause = "Box-Cox transforms, so their likelihoods are of different data"
+        score = "Bayes factors" if method == "evidence" else method.upper()
         raise ValueError(
             f"{score} cannot compare {first!r} ({reference}) and {name!r} ({spec}): they have "
             f"different {cause}. Compare forecasts: method='lfo' on posteriors, or js.backtest."
@@ -138,7 +150,7 @@ def _by_criterion(fits: list[Fit], criterion: str) -> dict[str, Any]:
     return {criterion: score, "difference": score - score.min(), "weight": softmax(-score / 2)}
 
 
-def _by_evidence(posteriors: list[Posterior]) -> dict[str, Any]:
+def _by_evidence(posteriors: list["Posterior"]) -> dict[str, Any]:
     value, stderr = np.array([posterior.log_evidence() for posterior in posteriors]).T
     best = np.arange(len(value)) == value.argmax()
     return {
@@ -151,7 +163,7 @@ def _by_evidence(posteriors: list[Posterior]) -> dict[str, Any]:
     }
 
 
-def _by_prediction(posteriors: list[Posterior], method: str, start: int | None) -> dict[str, Any]:
+def _by_prediction(posteriors: list["Posterior"], method: str, start: int | None) -> dict[str, Any]:
     lfo = method == "lfo"
     frames = [x.leave_future_out(start=start) if lfo else x.leave_one_out() for x in posteriors]
     scores = np.array([frame["elpd"] for frame in frames])

@@ -6,7 +6,7 @@ the dimension low, and removes the funnel between a mean and an AR root near 1.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -147,10 +147,8 @@ class Target:
         return self.series.offset.shape[1]
 
     def take(self, rows: Any) -> "Target":
-        series = kernels.rows_of(self.series, rows)
-        constant = self.constant
-        generators = self.generators
-        return replace(self, series=series, constant=constant[rows], generators=generators[rows])
+        own = kernels.rows_of((self.series, self.constant, self.generators), rows)
+        return Target(self.plan, self.leaves, *own)
 
     def random(self, method: str, *arguments: Any) -> np.ndarray:
         """Call a method of each series' generator, and stack the results."""

@@ -44,7 +44,8 @@ class SARIMADistribution(Distribution):
 
     `log_prob` is the exact likelihood, with NaN as a gap. With differences it is that of the
     points after the first d + sD, so their level needs no prior, and `sample` starts from zeros.
-    With a Box-Cox transform it is the density on the original scale.
+    With a Box-Cox transform it is the density on the original scale: unlike `model.log_prob` it
+    includes the Jacobian, and it is NaN at a zero, which has no density.
 
     Args:
         model: The orders, trend and transform.
@@ -61,7 +62,6 @@ class SARIMADistribution(Distribution):
     """
 
     support = constraints.real_vector
-    reparametrized_params = ["params"]  # noqa: RUF012
     pytree_data_fields = ("params", "exog")
     pytree_aux_fields = ("model",)
 
@@ -117,7 +117,8 @@ class SARIMADistribution(Distribution):
         observed = ~jnp.isnan(y)
         polynomial = jnp.asarray(differencing_polynomial(spec.lags), value.dtype)
         counted = observed & ~diffuse_start(polynomial, observed).unresolved
-        return value + (float(spec.box_cox) - 1) * jnp.log(jnp.where(counted, y, 1)).sum()
+        jacobian = (float(spec.box_cox) - 1) * jnp.log(jnp.where(counted, y, 1)).sum()
+        return jnp.where(jnp.isfinite(jacobian), value + jacobian, jnp.nan)
 
     def _arguments(self) -> list[tuple[Any, tuple[int, ...]]]:
         """The parameters and exog, each with its batch shape."""

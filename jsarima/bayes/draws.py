@@ -24,7 +24,7 @@ FACTS = {"sampler": NONE, "chains": 1, "divergences": 0} | dict.fromkeys(
 )
 
 _FORECAST_WORK = 2**32  # steps times squared state size, over the draws of one series
-_FEWEST_COMPONENTS = 50
+_FEWEST_COMPONENTS, _COMPONENTS_IN_A_BATCH = 50, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +101,10 @@ class Draws:
 
     def forecast(self, h: int, exog: Any, draws: int | None, *, batched: bool) -> Forecast:
         """The mixture of the exact normal forecasts of evenly spaced draws."""
-        count = self.affordable(limits.horizon(h)) if draws is None else draws
-        count = min(limits.whole_number(count, "draws", 1, limits.NUMBERS), self.values.shape[1])
+        if draws is None:
+            draws = self.affordable(limits.horizon(h))
+            draws = min(draws, _COMPONENTS_IN_A_BATCH) if batched else draws
+        count = min(limits.whole_number(draws, "draws", 1, limits.NUMBERS), self.values.shape[1])
         h, entries = limits.horizon(h, count * len(self.panel)), self.table(self.spaced(count))
         future = self.panel.future_exog(exog, h)
         found = filtering.forecasts(self.panel, entries, h, future, batched=True)

@@ -16,8 +16,13 @@ _FRESH_POINTS = 4096
 class Evidence(NamedTuple):
     """The log marginal likelihood and its Monte Carlo standard error; arrays for a batch.
 
-    >>> Evidence(-12.5, 0.01).value
-    -12.5
+    It is on the original scale: it includes any Box-Cox Jacobian, which `Fit.loglik` does not.
+
+    >>> import jsarima as js
+    >>> posteriors = js.SARIMA((0, 1, 1)).sample_batch([js.datasets.load("nile")])
+    >>> value, stderr = posteriors[0].log_evidence()
+    >>> round(value), stderr < 0.05
+    (-638, True)
     """
 
     value: float | np.ndarray

@@ -24,10 +24,8 @@ def smooth(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         quantiles = cutoff + scale * exponential * exprel(k * exponential)
         weights[rows, top[:, 1:]] = np.where(np.isfinite(quantiles), quantiles.clip(max=1), tail)
         # A fit fails on a tail that is flat, or on one with a few draws and nothing else.
-        failed = np.where(tail[:, 0] > 0.5, 0, np.inf)
-        return weights / weights.sum(1, keepdims=True), np.where(
-            np.isfinite(k[:, 0]), k[:, 0], failed
-        )
+        k = np.where(np.isfinite(k), k, np.where(tail[:, :1] > 0.5, 0, np.inf))
+        return weights / weights.sum(1, keepdims=True), k[:, 0]
 
 
 def _fit(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -102,15 +102,17 @@ class Posterior:
         if sampler == IMPORTANCE:
             stated |= {"ESS": round(facts["ess"]), "Pareto k": round(facts["pareto_k"], 2)}
         if np.isfinite(value := facts["log_evidence"]):
-            stated["log evidence"] = f"{value:.3f} ({facts['evidence_stderr']:.3f})"
+            scale = "" if np.isnan(self._entry.lam[0]) else " on the original scale"
+            stated[f"log evidence{scale}"] = f"{value:.3f} ({facts['evidence_stderr']:.3f})"
         of = "" if self._panel.name is None else f" for {self._panel.name}"
-        title = f"Posterior of {self.model}{of}{_METHODS[sampler]}"
+        title = f"Posterior{of}: {self.model}{_METHODS[sampler]}"
         return summarize(title, stated, table, self.notes)
 
     def log_evidence(self) -> Evidence:
         """The log marginal likelihood, as `.value` and its Monte Carlo error `.stderr`.
 
-        It is that of the points after the first d + sD, in the units of y.
+        It is that of the points after the first d + sD, in the units of y. So it includes any
+        Box-Cox Jacobian, (lambda - 1) times the sum of their logs, which `Fit.loglik` does not.
         """
         if self._facts["sampler"] == POOLED:
             raise ValueError("A pooled series has no evidence of its own. Use sample_batch.")

@@ -72,7 +72,7 @@ def check_acf(draws: Draws, lags: int | None, level: float, count: int, seed: in
     from jsarima import analysis
 
     draws.require_noise("autocorrelations")
-    (level,), panel, spec = read_levels(level), draws.panel, draws.spec
+    (level,), panel, spec = read_levels([level]), draws.panel, draws.spec
     entries = draws.table(draws.spaced(limits.whole_number(count, "draws", 20, 10**6)))
     y, (x,) = regression.padded(panel, np.zeros(1, int))
     series = replicates(panel, entries, np.random.default_rng(seed))

@@ -19,6 +19,7 @@ Priors = Mapping[str, dist.Distribution]
 WIDTH = 2.5
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _RANGES = dict.fromkeys(BLOCKS, (-1.0, 1.0)) | {"sigma": (0.0, np.inf), "beta": (-np.inf, np.inf)}
+_WITHOUT_DENSITY = dist.Delta, dist.ImproperUniform, dist.MaskedDistribution
 
 
 class Prior(NamedTuple):
@@ -61,8 +62,11 @@ def _read(name: str, prior: Any, size: int) -> Prior:
         raise ValueError(f"{what} must have the shape () or ({size},), not {prior.shape()}.")
     while isinstance(prior, dist.Independent | dist.ExpandedDistribution):
         prior = prior.base_dist
-    if prior.is_discrete or isinstance(prior, dist.Delta | dist.ImproperUniform):
-        raise ValueError(f"{what} must be continuous and proper, unlike {type(prior).__name__}.")
+    part = prior
+    while part is not None:
+        if isinstance(part, _WITHOUT_DENSITY) or part.is_discrete:
+            raise ValueError(f"{what} must be continuous and proper, unlike {type(part).__name__}.")
+        part = getattr(part, "base_dist", None)
     joint = name == "beta" and prior.support == dist.constraints.real_vector
     if prior.event_shape and not (joint and prior.event_shape == (size,)):
         raise ValueError(f"{what} must treat each entry alone: only beta's may be joint.")

@@ -97,9 +97,8 @@ def targets_of(found: Draws, block: np.ndarray) -> Iterator[tuple[np.ndarray, Ta
         getattr(found.entries, name)[block] = column
     exact = entries.status == EXACT
     found.values[block[exact]] = 0
-    found.values[block[exact], :, : len(found.columns)] = entries.beta[exact][
-        :, None, found.columns
-    ]
+    beta = entries.beta[exact][:, None, found.columns]
+    found.values[block[exact], :, : beta.shape[2]] = beta
     found.record(block[exact], log_evidence=np.inf, evidence_stderr=0)
     return ((block[group], target) for group, target in targets)
 

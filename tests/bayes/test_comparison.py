@@ -1,3 +1,6 @@
+import sys
+from pathlib import Path
+
 import arviz as az
 import numpy as np
 import pytest
@@ -79,6 +82,7 @@ def test_scores_are_on_the_same_points_and_the_original_scale(airline, posterior
     jacobian = -np.log(airline.y)
     expected = of_logs.log_evidence().value + jacobian.iloc[5:].sum()
     assert logs.log_evidence().value == pytest.approx(expected)
+    assert "log evidence on the original scale" in logs.summary()
     for method in js.bayes.Posterior.leave_one_out, js.bayes.Posterior.leave_future_out:
         np.testing.assert_allclose(method(logs)["elpd"], method(of_logs)["elpd"] + jacobian, 1e-6)
 
@@ -127,6 +131,17 @@ def test_fits_rank_by_a_criterion(airline, posterior):
         js.compare({"a": fit, "b": posterior})
 
 
+def test_comparing_fits_needs_no_numpyro(monkeypatch):
+    monkeypatch.delattr(js, "bayes")
+    for name in list(sys.modules):
+        if name.startswith("jsarima.bayes"):
+            monkeypatch.delitem(sys.modules, name)
+        elif name.startswith("numpyro"):
+            monkeypatch.setitem(sys.modules, name, None)
+    fit = js.load(Path(__file__).parents[1] / "formats" / "1" / "airline.jsarima")
+    assert js.compare({"a": fit, "b": fit})["weight"].tolist() == [0.5, 0.5]
+
+
 def test_an_average_is_the_mixture_of_the_forecasts(posterior, rival):
     models, weights = {"a": posterior, "b": rival}, {"b": 3, "a": 1}
     average = js.bayes.average_forecast(models, 4, weights=weights)
@@ -137,6 +152,8 @@ def test_an_average_is_the_mixture_of_the_forecasts(posterior, rival):
     assert average.mean.index.equals(a.mean.index)
     with pytest.raises(ValueError, match="must map each"):
         js.bayes.average_forecast(models, 4, weights={"a": 1})
+    with pytest.raises(ValueError, match="none of the models has regressors"):
+        js.bayes.average_forecast(models, 4, np.ones(4), weights=weights)
 
 
 @pytest.mark.parametrize("k", [-0.5, 0.3, 0.9])

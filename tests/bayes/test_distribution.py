@@ -32,7 +32,7 @@ def test_batches_and_gaps_against_the_dense_gaussian():
 
 def test_samples_have_the_models_covariance():
     errors = SARIMADistribution(js.SARIMA((1, 0, 1)), js.Params([0.6], [0.3], beta=[5.0]), 6)
-    y = errors.sample(jax.random.key(0), (4000,))
+    y = errors.rsample(jax.random.key(0), (4000,))
     white = (y - 5) @ Dense(ar=[0.6], ma=[0.3]).whitener(6)[0].T
     np.testing.assert_allclose(np.cov(white.T), np.eye(6), atol=4 * np.sqrt(2 / 4000))
     assert stats.kstest(np.ravel(white), "norm").pvalue > 0.005
@@ -42,6 +42,8 @@ def test_a_transform_brings_its_jacobian():
     y = np.array([2.0, 3.0, 1.5])
     walk = SARIMADistribution(js.SARIMA((0, 1, 0), box_cox=0), js.Params(sigma2=0.25), 3)
     assert walk.log_prob(y) == pytest.approx(stats.lognorm(0.5, scale=y[:-1]).logpdf(y[1:]).sum())
+    roots = SARIMADistribution(js.SARIMA((0, 1, 0), box_cox=0.5), js.Params(), 3)
+    assert np.isnan(roots.log_prob(np.array([2.0, 0.0, 1.5])))
 
 
 def test_in_a_plate_under_nuts_and_svi():

@@ -1,6 +1,7 @@
 """What a posterior offers, and the hard cases."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import arviz as az
@@ -149,6 +150,13 @@ def test_no_series_affects_another(airline):
         mixed[1]
 
 
+def test_a_batch_forecasts_from_fewer_draws_where_they_are_dear(posterior, monkeypatch):
+    batch = js.bayes.PosteriorBatch(posterior._draws)
+    assert batch.forecast(2).to_frame().equals(batch.forecast(2, draws=200).to_frame())
+    monkeypatch.setattr("jsarima.bayes.draws._FORECAST_WORK", 1)
+    assert batch.forecast(2).to_frame().equals(batch.forecast(2, draws=50).to_frame())
+
+
 def test_an_exact_series_is_continued_and_flagged(gappy):
     with pytest.warns(UserWarning, match="follows the model exactly"):
         exact = gappy.model.sample(np.arange(1.0, 31))
@@ -170,6 +178,8 @@ def test_an_exact_series_is_continued_and_flagged(gappy):
         ({"priors": {"ma": dist.Normal(np.zeros(2))}}, "shape"),
         ({"priors": {"ma": dist.Uniform(2, 3)}}, "no mass"),
         ({"priors": {"sigma": dist.Poisson(2.0)}}, "continuous and proper"),
+        ({"priors": {"sigma": dist.HalfNormal().mask(False)}}, "proper, unlike Masked"),
+        ({"priors": {"sigma": dist.FoldedDistribution(dist.Normal().mask(False))}}, "proper"),
         ({"target_accept": 95}, "between 0 and 1"),
         ({"draws": 0}, "draws must be .*from 20"),
         ({"seed": -1}, "seed must be .*from 0"),
@@ -212,6 +222,7 @@ def test_saved_posteriors_forecast_identically(posterior, custom, tmp_path):
         loaded = js.load(tmp_path / "saved")
         assert loaded.forecast(3).to_frame().equals(original.forecast(3).to_frame())
         assert loaded.summary() == original.summary()
+    assert ("a" in loaded, "b" in loaded, "c" in loaded) == (True, True, False)
     assert loaded["a"].leave_future_out().equals(batch["a"].leave_future_out())
     kind, meta, arrays = files.read(tmp_path / "saved")
     with pytest.raises(ValueError, match="do not fit"):
@@ -236,6 +247,13 @@ def test_format_1_stays_readable(kind):
     np.testing.assert_allclose(np.ravel([forecast.mean, forecast.stderr]), expected, rtol=1e-9)
     assert "ma.L1" in loaded.summary()
     assert hasattr(loaded, "population") == (kind == "posterior_pooled")
+
+
+def test_a_pooled_summary_warns_of_the_population():
+    pooled = js.load(SAVED / "posterior_pooled.jsarima")
+    apart = pooled._draws.population + np.arange(4.0)[:, None, None]
+    stuck = js.bayes.PooledPosterior(replace(pooled._draws, population=apart))
+    assert "The population: The chains disagree" in stuck.summary()
 
 
 def test_the_kernels_lower_for_cuda_without_callbacks(gappy, monkeypatch, sample):
