@@ -1,0 +1,128 @@
+"""Forecast more series than one machine holds, on Dask."""
+
+import inspect
+from typing import Any, NamedTuple
+
+try:
+    import dask
+    import dask.dataframe as dd
+    from dask.distributed import get_client
+except ImportError as error:
+    raise ImportError('js.distributed needs Dask: pip install "jsarima[dask]"') from error
+
+from jsarima.data import limits
+from jsarima.data.exog import split
+from jsarima.data.rows import listed
+from jsarima.distributed import _frames
+from jsarima.distributed._job import Job, elect, empty_results
+from jsarima.estimation import workers
+from jsarima.model import ARFIMA, SARIMA
+from jsarima.results.forecast import Levels, read_levels
+from jsarima.selection.auto import AutoSARIMA
+
+__all__ = ["Result", "forecast"]
+
+_MOST_PARTITIONS = 10**6
+
+
+class Result(NamedTuple):
+    """Two Dask frames from the same fits, laid out as `Forecast.to_frame` and `BatchFit.to_frame`.
+
+    >>> Result._fields
+    ('forecasts', 'statuses')
+    """
+
+    forecasts: dd.DataFrame
+    statuses: dd.DataFrame
+
+
+def forecast(
+    data: Any,
+    h: int,
+    model: SARIMA | ARFIMA | AutoSARIMA | None = None,
+    *,
+    exog: Any = None,
+    future: Any = None,
+    levels: Levels = (80, 95),
+    npartitions: int | None = None,
+    id_col: str = "unique_id",
+    time_col: str = "ds",
+    target_col: str = "y",
+    **options: Any,
+) -> Result:
+    """Fit every series of a long frame and forecast `h` steps, with the results of `fit_batch`.
+
+    The work starts at once: in the background on the current Dask client, or else in this process.
+
+    Args:
+        data: A Dask frame or the path of a Parquet data set, in any row order and partitioning.
+        model: By default `AutoSARIMA()`.
+        exog: Names of columns and terms from `js.regressors`; by default all other numeric columns.
+        future: The future values of those columns, in the same forms as `data`. Without an id
+            column, it is one table that every series shares.
+        levels: Those of the forecast limits, in per cent.
+        npartitions: How many groups of whole series to make: by default as many as `data` has, and
+            at least one for each thread.
+        options: For the model's `fit_batch`, such as `dtype` or `fixed`.
+
+    >>> import dask.dataframe as dd, pandas as pd, jsarima as js
+    >>> nile = js.datasets.load("nile")
+    >>> long = pd.DataFrame({"unique_id": "nile", "ds": range(100), "y": nile.to_numpy()})
+    >>> forecasts, statuses = forecast(dd.from_pandas(long, 3), 1, js.SARIMA((1, 0, 1)))
+    >>> forecasts.compute()[["unique_id", "ds", "mean"]].round(1)
+      unique_id   ds   mean
+    0      nile  100  800.4
+    """
+    model = AutoSARIMA() if model is None else model
+    if not isinstance(model, SARIMA | ARFIMA | AutoSARIMA):
+        raise TypeError(f"model must be a SARIMA, an ARFIMA or an AutoSARIMA, not {model!r}.")
+    inspect.signature(model.fit_batch).bind(data, **options)  # a misspelt option fails here
+    h, levels = limits.horizon(h), read_levels(levels)
+    keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
+    data = _frames.open_frame(data, "data", id_col, time_col)
+    names, terms = _regressors(data, exog, future, keys)
+    data = _frames.select(data, "data", [id_col, time_col], [target_col, *names])
+    if npartitions is None:
+        npartitions = max(data.npartitions, _threads())
+    count = limits.whole_number(npartitions, "npartitions", 1, _MOST_PARTITIONS)
+    data = _frames.with_plain_times(data, time_col)
+
+    parts = _frames.whole_series(data, id_col, count)
+    futures = _frames.future_parts(future, data, names, count, id_col, time_col)
+    empty = empty_results(data.dtypes, levels, id_col, time_col)
+    job = Job(model, h, levels, [*names, *terms], keys, options, empty)
+    period = None
+    if model.box_cox == "auto" or (isinstance(model, AutoSARIMA) and model.period is None):
+        period = dask.delayed(elect)([dask.delayed(job.votes)(part) for part in parts])
+    # Keeping the pairs lets either frame be computed, at any time, without fitting again.
+    run = dask.delayed(job.run)
+    pairs = dask.persist(*(run(*own, period) for own in zip(parts, futures, strict=True)))
+    return Result(*(dd.from_delayed([pair[i] for pair in pairs], empty[i]) for i in (0, 1)))
+
+
+def _regressors(
+    data: dd.DataFrame, exog: Any, future: Any, keys: dict[str, str]
+) -> tuple[list[str], tuple[Any, ...]]:
+    tables, names, terms = split(exog, 0)
+    if tables:
+        raise TypeError("exog takes names of columns and terms: put the values in columns of data.")
+    if keys["target_col"] in names:
+        raise ValueError(f"Column {keys['target_col']!r} is the target: it cannot be a regressor.")
+    if exog is None:
+        others = data.dtypes.drop(list(keys.values()), errors="ignore")
+        names = [name for name, dtype in others.items() if _frames.is_numeric(dtype)]
+    if names and future is None:
+        raise ValueError(
+            f"The regressor {listed(names)} needs future values: pass them as future=, "
+            "or pass exog=[] to fit without."
+        )
+    if future is not None and not names:
+        raise ValueError("future was given, but no column of data is a regressor: leave it out.")
+    return names, terms
+
+
+def _threads() -> int:
+    try:
+        return sum(get_client().nthreads().values())
+    except ValueError:  # there is no client
+        return workers.cores()

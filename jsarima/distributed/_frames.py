@@ -1,0 +1,96 @@
+"""From users' Dask frames to partitions of whole series, with ids and times of one plain type."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jsarima.data import columns
+from jsarima.data.axis import NAT, Axis, read_times
+from jsarima.data.rows import listed
+
+
+def open_frame(source: Any, what: str, *keys: str) -> dd.DataFrame:
+    if isinstance(source, str | os.PathLike):
+        source = dd.read_parquet(os.fspath(source))
+    elif isinstance(source, pd.DataFrame):
+        source = dd.from_pandas(source, npartitions=1, sort=False)
+    elif not isinstance(source, dd.DataFrame):
+        raise TypeError(
+            f"{what} must be a Dask frame, a pandas frame or the path of a Parquet data set, "
+            f"not {type(source).__name__}."
+        )
+    indexed = source.index.name in keys and source.index.name not in source.columns
+    return source.reset_index() if indexed else source
+
+
+def select(frame: dd.DataFrame, what: str, labels: list[str], numbers: list[str]) -> dd.DataFrame:
+    if absent := [name for name in labels + numbers if name not in frame.columns]:
+        raise ValueError(
+            f"{what} has no column {listed(absent)}, only {listed(list(frame.columns))}: "
+            "see id_col=, time_col=, target_col= and exog=."
+        )
+    if text := [name for name in numbers if not is_numeric(frame.dtypes[name])]:
+        raise TypeError(f"Column {listed(text)} of {what} must hold numbers: use .astype(float).")
+    return frame[labels + numbers].astype({name: _plain(frame.dtypes[name]) for name in labels})
+
+
+def is_numeric(dtype: Any) -> bool:
+    return columns.is_numeric(pd.Series([], dtype=dtype))
+
+
+def _plain(dtype: Any) -> Any:
+    """Categories can differ between partitions, and their values cannot."""
+    if isinstance(dtype, pd.ArrowDtype) and pa.types.is_dictionary(dtype.pyarrow_dtype):
+        return pd.ArrowDtype(dtype.pyarrow_dtype.value_type)
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return dtype
+    return dtype.categories.dtype if dtype.categories.dtype != object else "string"
+
+
+def with_plain_times(frame: dd.DataFrame, time_col: str) -> dd.DataFrame:
+    """Read text and numbers once for the whole column: what they mean depends on them all."""
+    dtype = frame.dtypes[time_col]
+    if dtype.kind in "mM" and not isinstance(dtype, pd.ArrowDtype):
+        return frame
+    if isinstance(dtype, pd.PeriodDtype):
+        return frame
+    distinct = pd.Index(frame[time_col].dropna().unique().compute())
+    axis, stamps, _ = read_times(distinct)
+    meta = pd.Series(axis.labels(np.array([NAT])), name=time_col)[:0]
+    table = _TimeTable(distinct, axis, np.append(stamps, NAT), meta.dtype)
+    return frame.assign(**{time_col: frame[time_col].map_partitions(table.convert, meta=meta)})
+
+
+@dataclass(frozen=True, eq=False)
+class _TimeTable:
+    given: pd.Index
+    axis: Axis
+    stamps: np.ndarray  # the last is for a missing label
+    dtype: Any
+
+    def convert(self, column: pd.Series) -> pd.Series:
+        labels = self.axis.labels(self.stamps[self.given.get_indexer(column)])
+        return pd.Series(labels, column.index, self.dtype, column.name)
+
+
+def whole_series(frame: dd.DataFrame, id_col: str, count: int) -> list[Any]:
+    """Partitions by a hash of the id, so that an id is in the same one in any frame."""
+    return frame.shuffle(id_col, npartitions=count, ignore_index=True).to_delayed()
+
+
+def future_parts(
+    future: Any, data: dd.DataFrame, names: list[str], count: int, id_col: str, time_col: str
+) -> list[Any]:
+    if future is None:
+        return [None] * count
+    future = open_frame(future, "future", id_col, time_col)
+    labels = [id_col, time_col] if id_col in future.columns else [time_col]
+    future = with_plain_times(select(future, "future", labels, names), time_col)
+    if id_col in labels:
+        return whole_series(future.astype({id_col: data.dtypes[id_col]}), id_col, count)
+    return future.repartition(npartitions=1).to_delayed() * count
