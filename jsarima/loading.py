@@ -7,8 +7,6 @@ from jsarima.results import state, storage
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
 
-__all__ = ["load"]
-
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a saved fit, batch or posterior. It forecasts as it did when it was saved.

@@ -14,7 +14,7 @@ _OPEN_FILES = "/proc/self/fd"
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A file to write, which takes the place and permissions of `path` once it is on the disk."""
-    target = Path(path).resolve()  # write through a link, as `open` does
+    target = Path(path).expanduser().resolve()  # write through a link, as `open` does
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {os.fspath(path)}: make its folder first.")
     if target.exists() and not target.is_file():

@@ -176,7 +176,7 @@ class Calendar:
                     axis.labels(stamps).to_timestamp().as_unit("s").asi8,
                 )
             if unit == "second":
-                since_monday = axis.to_wall(stamps) + 3 * axis.day
+                since_monday = axis.to_wall(stamps) + 3 * axis.day * axis.has_dates
                 steps = since_monday // int(size * PER_SECOND[axis.unit])
             elif unit == "weekday":
                 steps = to_ticks(axis, Rule.WEEKDAY, stamps) // int(size)

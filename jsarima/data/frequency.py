@@ -44,6 +44,10 @@ _OFFSETS = {
     pd.offsets.YearEnd: (Rule.MONTH, 12, 31),
 }
 
+# Dates written as numbers end in a quarter; a month, week, day, hour or minute; or a day of the
+# year. Each has the power of ten at which it starts again, its largest value, and the least code.
+_CODE_ENDINGS = ((10, 4, 10_000), (100, 59, 1000), (1000, 366, 10_000))
+
 
 def too_sparse(length: np.ndarray, given: np.ndarray) -> np.ndarray:
     """Whether absent dates swamp the given ones, as they do after a mistyped year."""
@@ -151,6 +155,8 @@ def _try_rule(
         step[~usual] = np.gcd(step[~usual], _natural_step(axis))
     else:
         fits &= usual
+    if axis.counts and (steps != step.repeat(counts - 1)).any():
+        fits &= ~np.logical_or.reduceat(_rollovers(stamps, counts), first)
     if rule == Rule.WEEKDAY:  # without a weekend to skip, the data is simply daily
         fits &= (step == 1) & (ticks[starts] // 5 != ticks[starts + counts - 1] // 5)
     grid[:, RULE], grid[:, ORIGIN], grid[:, STEP] = rule, ticks[starts], step
@@ -162,6 +168,21 @@ def _steps(ticks: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarra
     within = np.ones(len(ticks) - 1, bool)
     within[counts.cumsum()[:-1] - 1] = False
     return (ticks[1:] - ticks[:-1])[within], ragged.offsets_of(counts - 1)[:-1]
+
+
+def _rollovers(numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Which steps are like that from week 202352 to 202401, and only seem to leave gaps."""
+    starts = ragged.offsets_of(counts)[:-1]
+    steps, first = _steps(numbers, counts)
+    step = np.gcd.reduceat(steps, first)
+    zeros = np.maximum.reduce([np.where(step % 10**n, 1, 10**n) for n in (0, 2, 4)])
+    numbers = numbers // zeros.repeat(counts)  # hours may come with their minutes and seconds
+    later, found = np.delete(numbers, starts), np.zeros(len(steps), bool)
+    for base, largest, least in _CODE_ENDINGS:
+        coded = np.logical_and.reduceat((numbers % base <= largest) & (numbers >= least), starts)
+        restarts = (_steps(numbers // base, counts)[0] > 0) & (later % base <= 1)
+        found |= coded.repeat(counts - 1) & restarts
+    return found & (steps > step.repeat(counts - 1))
 
 
 def _natural_step(axis: Axis) -> int:
@@ -178,6 +199,12 @@ def _explain(axis: Axis, stamps: np.ndarray, sparse: bool) -> str:
         return (
             f"duplicate dates: {axis.label(stamps[steps.argmin()])} appears more than once; "
             "keep one value for each date, or pass the values alone"
+        )
+    if axis.counts and not sparse and (jumps := _rollovers(stamps, np.array([len(stamps)]))).any():
+        return (
+            f"the times jump from {stamps[jumps.argmax()]} to {stamps[jumps.argmax() + 1]}, like "
+            "dates written as numbers, but are not all months or days such as 199401 and 19940131: "
+            "write them as dates, or pass the values alone"
         )
     ratio = steps / np.sort(steps)[len(steps) // 2]
     worst = (ratio if sparse else abs(ratio - np.maximum(ratio.round(), 1))).argmax()

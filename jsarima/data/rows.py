@@ -82,7 +82,7 @@ def from_series(y: Any, what: str = "y") -> tuple[Rows, Hashable]:
 
 
 def from_collection(data: Any) -> tuple[list[Rows], pd.Index | None]:
-    """The series of a 2-D array, a list or a dict, and the dict's keys."""
+    """The series of a 2-D array, a list, a dict or a Series of lists, and any keys."""
     if isinstance(data, Mapping):
         return _from_members(list(data.values())), pd.Index(list(data), tupleize_cols=False)
     if isinstance(data, str) or not (isinstance(data, Sequence) or hasattr(data, "__array__")):
@@ -91,7 +91,8 @@ def from_collection(data: Any) -> tuple[list[Rows], pd.Index | None]:
             f"not {type(data).__name__}"
         )
     if isinstance(data, Sequence) or np.asarray(data).dtype == object:
-        return _from_members(list(data)), None
+        ids = data.index.to_flat_index().rename(None) if isinstance(data, pd.Series) else None
+        return _from_members(list(data)), ids
     values = columns.numbers(data, "data")
     if values.ndim != 2:
         raise ValueError(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -91,7 +92,7 @@ def trend(degree: int = 1) -> Term:
 def step(at: Any) -> Term:
     """A lasting shift: 0 before `at`, and 1 from then on.
 
-    `at` is a date; or a label of an integer index; or, with no index, a position from 0.
+    `at` is a date, year first; a label of an integer index; or, with no index, a position from 0.
 
     >>> step("1983-02").names
     ('step[1983-02-01]',)
@@ -187,7 +188,9 @@ def _stamp(term: Term, axis: Axis) -> int:
 def _moment(at: Any) -> int | str:
     if isinstance(at, Integral) and not isinstance(at, bool):
         return int(at)
-    if isinstance(at, str | dt.date | np.datetime64 | pd.Period):
+    # pandas would guess at other text, such as "01/02/1983" and "March".
+    year_first = isinstance(at, str) and re.match(r"\d{4}", at)
+    if year_first or isinstance(at, dt.date | np.datetime64 | pd.Period):
         try:
             moment = at.start_time if isinstance(at, pd.Period) else pd.Timestamp(at)
         except ValueError:

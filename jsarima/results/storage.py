@@ -65,6 +65,7 @@ def write(
 
 def read(path: str | os.PathLike[str]) -> Contents:
     """What `write` saved, or a ValueError that says what is wrong with the file."""
+    path = os.path.expanduser(path)
     if not stat.S_ISREG(os.stat(path).st_mode):
         raise ValueError(f"{os.fspath(path)} is not a file. Give the path that was given to save.")
     with open(path, "rb") as file:

@@ -233,3 +233,8 @@ def test_bundled_series_match_r(name, length, total, year, period):
 def test_an_unknown_dataset_lists_the_known():
     with pytest.raises(ValueError, match="air_passengers"):
         datasets.load("airline")
+
+
+def test_a_series_of_lists_keeps_its_ids():
+    panel = read_panel(long_frame().groupby("unique_id").y.agg(list))
+    assert (list(panel.ids), panel.lengths.tolist()) == (["a", "b"], [4, 3])

@@ -206,3 +206,14 @@ def test_steps_and_pulses(y, at):
 def test_bad_terms_are_refused(make, arguments):
     with pytest.raises(ValueError, match="must be"):
         make(*arguments)
+
+
+@pytest.mark.parametrize("text", ["01/02/2020", "March", "now"])
+def test_a_date_is_not_guessed_at(text):
+    with pytest.raises(ValueError, match="such as '1983-02-01'"):
+        step(text)
+
+
+def test_elapsed_time_has_its_first_season_at_zero():
+    y = pd.Series(1.0, pd.to_timedelta(range(7), "D"))
+    assert_array_equal(read_series(y, seasonal_dummies(7)).exog, np.eye(7)[:, 1:])

@@ -228,6 +228,13 @@ def test_parts_that_disagree_are_refused(name, content, path):
         js.load(rewritten(path, **{f"{name}.npy": content}))
 
 
+def test_a_path_may_start_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    fit = js.load(AIRLINE)
+    assert_same(reloaded(fit, "~/saved.jsarima"), fit)
+    assert (tmp_path / "saved.jsarima").exists()
+
+
 def test_foreign_files(path, tmp_path):
     pd.to_pickle([1], path)
     np.savez(tmp_path / "other.npz", y=NILE)
