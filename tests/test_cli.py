@@ -14,6 +14,7 @@ import pytest
 
 import jsarima as js
 from jsarima import cli
+from jsarima.cli.messages import in_flags
 from jsarima.data.csv.options import Options
 
 AIR = js.datasets.load("air_passengers")
@@ -64,6 +65,7 @@ def test_the_model_is_automatic_by_default(run):
     status, table, err = run("nile.csv", "-H", "2", "--criterion", "bic")
     assert (status, table.ds.tolist()) == (0, [1971, 1972])
     assert "SARIMA(0,1,1)" in err
+    assert "show no season: set --period" in err
     np.testing.assert_allclose(table["mean"], 798.3673, rtol=1e-4)  # arima(Nile, c(0, 1, 1))
 
 
@@ -98,6 +100,43 @@ def test_regressors_run_on_past_the_values(run):
     assert "series 'b': the regressors are known for 2 of the 3 steps" in err
 
 
+def test_a_gap_in_future_regressors_fails_only_its_series(run):
+    frame = AIR.to_frame("y").assign(x=np.cos(np.arange(144.0)))
+    frame.iloc[-4:, 0] = np.nan
+    series = {"a": frame, "b": frame.assign(x=frame.x.mask(frame.index == AIR.index[-3]))}
+    pd.concat(series | {"c": frame.assign(y=np.nan)}, names=["shop"]).to_csv("many.csv")
+    status, table, err = run("many.csv", *AIRLINE, "--exog", "x")
+    assert (status, set(table.unique_id)) == (1, {"a"})
+    assert "series 'b': the regressors are known for 2 of the 3 steps" in err
+    assert "series 'c': the series has no numbers" in err
+
+
+def test_a_fallback_is_a_forecast_and_no_failure(run, monkeypatch):
+    monkeypatch.setattr(js.BatchFit, "status", np.array(["ok", "fallback"]))
+    pd.DataFrame({"a": AIR, "b": AIR}).to_csv("two.csv")
+    status, table, _ = run("two.csv", *AIRLINE)
+    assert (status, set(table.unique_id)) == (0, {"a", "b"})
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("t,y\n01/01/1994,1\n01/02/1994,2", "set --day-first, --no-day-first or --date-format\n"),
+        ("t;y\n1;1.234\n2;2.345", "set --decimal . or --decimal ,\n"),
+        ("t,y\n1,5\n2,-it's\n3,4", "set --missing='-it'\"'\"'s'\n"),
+        ("t,y\n1994-01-01,1\n1994-01-08,2\n1994-01-19,3", "dates, or ignore the times with --time"),
+    ],
+)
+def test_advice_is_in_flags(run, tmp_path, text, advice):
+    (tmp_path / "odd.csv").write_text(text)
+    assert advice in run("odd.csv", "-H", "1")[2]
+
+
+def test_names_that_look_like_keywords_are_left_alone():
+    message = "series 'box_cox': the period is missing from time_col.csv and data/id_col"
+    assert in_flags(message) == message
+
+
 def test_an_interrupted_write_leaves_the_old_output(run, tmp_path, monkeypatch):
     assert run("air.csv", *AIRLINE, "-o", "out.csv")[:2] == (0, "")
     before = (tmp_path / "out.csv").read_text()
@@ -107,7 +146,7 @@ def test_an_interrupted_write_leaves_the_old_output(run, tmp_path, monkeypatch):
         file.write("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cli, "write_csv", interrupted)
+    monkeypatch.setattr("jsarima.cli.output.write_csv", interrupted)
     assert run("air.csv", *AIRLINE, "-o", "out.csv")[0] == 130
     assert (tmp_path / "out.csv").read_text() == before
     assert sorted(path.name for path in tmp_path.iterdir()) == ["air.csv", "out.csv"]
@@ -133,7 +172,7 @@ def test_the_input_is_never_overwritten(run, tmp_path, monkeypatch):
         ("air.csv -H 3 --levels 0.95", "percentage"),
         ("air.csv -H 3 --trend t", "give --order"),
         ("air.csv -H 3 --order 0,1,1 --average", "leave out --order"),
-        ("air.csv -H 3 --order 0,1,1 --trend c", "differencing removes"),
+        ("air.csv -H 3 --order 0,1,1 --trend c", "use --trend t"),
         ("air.csv -H 3 --order 0,1,1 --seasonal-order 0,1,1,12 --period 4", "differ"),
         ("air.csv -H 3 --target-col sales", "no columns named 'sales'"),
         ("air.csv -H 3 --encoding klingon", "no encoding 'klingon'"),

@@ -4,6 +4,7 @@ import csv
 import io
 import traceback
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jsarima as js
-from jsarima.data.csv import write_csv
+from jsarima.data.csv.writer import write_csv
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -97,15 +98,15 @@ def test_years_stay_numbers(header):
 
 
 def test_doubts_in_a_lone_column():
-    with pytest.raises(ValueError, match=r"line 1 holds '5,5'.*--decimal.*--separator"):
+    with pytest.raises(ValueError, match=r"line 1 holds '5,5'.*decimal=.*separator="):
         read("5,5\n7,25\n6,5")
     assert read("5,5\n7,25\n6,5", decimal=",").tolist() == [5.5, 7.25, 6.5]
     assert read("5,5\n7,25\n6,5", separator=",").y.tolist() == [5, 7, 6, 5, 25, 5]
-    with pytest.raises(ValueError, match=r"line 3 is empty.*--blank-lines"):
+    with pytest.raises(ValueError, match=r"line 3 is empty.*blank_lines="):
         read("5\n7\n\n6\n9")
     assert read("5\n7\n \n6\n9", blank_lines="skip").tolist() == VALUES
     np.testing.assert_array_equal(read("5\n7\n\n6\n", blank_lines="gap"), [5, 7, np.nan, 6])
-    with pytest.warns(UserWarning, match="--header-line 1"):
+    with pytest.warns(UserWarning, match="header_line=1"):
         assert read("0\n5\n7").tolist() == [0, 5, 7]
     assert read("0\n5\n7", header_line=1).tolist() == [5, 7]
 
@@ -121,12 +122,17 @@ def test_times_in_several_columns():
 
 @pytest.mark.parametrize(("count", "frequency"), [(12, "MS"), (4, "QS")])
 def test_years_and_their_parts_need_no_header(count, frequency):
-    y = read("".join(f"{1994 + i // count} {i % count + 1} {i * i}\n" for i in range(30)))
+    with pytest.warns(UserWarning, match="as a quarter") if count == 4 else nullcontext():
+        y = read("".join(f"{1994 + i // count} {i % count + 1} {i * i}\n" for i in range(30)))
     assert list(y.index) == list(pd.date_range("1994", periods=30, freq=frequency))
 
 
 def test_times_can_be_ignored():
     assert read("month,sales\nJan,5\nFeb,7\nJan,6\nFeb,9", time_col=0).tolist() == VALUES
+    two = "shop,date,y\n" + rows("a,1994-0{n},{y}") + rows("b,1994-0{n},{y}")
+    with pytest.warns(UserWarning, match="set id_col='shop'"):
+        assert len(read(two, time_col=0)) == 8
+    assert list(series_of(read(two, time_col=0, id_col="shop"))) == ["a", "b"]
 
 
 def test_a_name_is_not_a_total():
@@ -206,11 +212,11 @@ def test_choosing_columns():
         + long("x,@,1994-0{n},{y},{n}.5")
         + long("z,@,1994-0{n},{y},1")
     )
-    with pytest.raises(ValueError, match=r"'units', 'price' all hold numbers.*--target-col"):
+    with pytest.raises(ValueError, match=r"'units', 'price' all hold numbers.*target_col="):
         read(text)
     assert list(series_of(read(text, target_col="UNITS"))) == ["x/a", "x/b", "z/a", "z/b"]
     assert read(text, exog="price").price.tolist()[:4] == [1.5, 2.5, 3.5, 4.5]
-    with pytest.raises(ValueError, match=r"no columns named 'sales', among 'shop'.*--target-col"):
+    with pytest.raises(ValueError, match=r"no columns named 'sales', among 'shop'.*target_col="):
         read(text, target_col="sales")
     one = read("date,units,price\n" + rows("1994-0{n},{y},{n}"), exog=["price"])
     assert one.to_dict("list") == {"units": VALUES, "price": [1, 2, 3, 4]}
@@ -230,7 +236,7 @@ def test_choosing_columns():
         ('date,y\n1994-01,5\n1994-02,"7\n1994-03,6', "line 3 .* quotation mark"),
         ('date,y,note\n1994-01,5,"a\nb"\n1994-02,x,\n1994-03,6,', "line 4 holds 'x'"),
         ("date,a,a\n" + rows("1994-0{n},{y},1"), "line 1 holds 'a' twice"),
-        ("from,to,y\n" + rows("1994-0{n}-01,1994-0{n}-28,{y}"), "--time-col"),
+        ("from,to,y\n" + rows("1994-0{n}-01,1994-0{n}-28,{y}"), "time_col="),
         ("id,ds,y\n" + long("@,1994-0{n},{y}") + ",1994-05,1", "line 10 has no id"),
         ("date,a,b\n" + rows("1994-0{n},0,{y}") + "1994-04,1,3", "lines 5 and 6 .*duplicate"),
         ("y\n1\n2\nx\n3", "line 4 holds 'x'"),
@@ -296,3 +302,10 @@ def test_names_never_become_formulas():
     assert header == ["'=id", "y"]
     expected = ["'=1+1", "'+a", "'-a", "'@a", "' =a", "a;'=1", "a\n'=1", "a-b", "007"]
     assert written == [[name, "-1.5"] for name in expected]
+
+
+def test_a_year_may_stand_only_on_its_first_row():
+    months = pd.date_range("1994-01", periods=30, freq="MS")
+    lines = [f"{d.year if d.month == 1 else ''},{d:%b},{i}\n" for i, d in enumerate(months)]
+    y = read("year,month,sales\n" + "".join(lines) + "Total,,435\n")
+    assert y.to_dict() == dict(zip(months, range(30), strict=True))

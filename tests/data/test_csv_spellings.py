@@ -56,7 +56,7 @@ def test_encodings_and_line_ends(encoding, end):
 
 
 def test_a_code_page_is_read_aloud_and_can_be_named():
-    with pytest.warns(UserWarning, match="line 1 .* Windows-1252.*--encoding"):
+    with pytest.warns(UserWarning, match="line 1 .* Windows-1252.*encoding="):
         assert read(CLEAN.encode("cp1252")).name == "Umsätze"
     cyrillic = CLEAN.replace("Umsätze", "Выручка").encode("cp1251")
     assert read(cyrillic, encoding="cp1251").name == "Выручка"
@@ -118,11 +118,11 @@ def test_numbers(cells, separator, expected):
 @pytest.mark.parametrize(
     ("cells", "separator", "message"),
     [
-        (["1.234", "2.345"], ";", r"line 2 holds '1.234'.*decimal=',' \(--decimal ,\)"),
-        (["1,234", "2,345"], "\t", "line 2 holds '1,234'.*--decimal"),
-        (["987", "1.050"], ",", "line 3 holds '1.050'.*--decimal"),
+        (["1.234", "2.345"], ";", r"line 2 holds '1.234'.*decimal=','"),
+        (["1,234", "2,345"], "\t", "line 2 holds '1,234'.*decimal="),
+        (["987", "1.050"], ",", "line 3 holds '1.050'.*decimal="),
         (["1.5", "2.5", "3,5"], ";", "line 4 holds '3,5', but the file has a decimal point"),
-        (["1", "2", "12x", "3"], ",", "line 4 holds '12x'.*--missing"),
+        (["1", "2", "12x", "3"], ",", "line 4 holds '12x'.*missing="),
         (["1", "#REF!", "3"], ",", "line 3 holds '#REF!'"),
         (["1", "1_000", "3"], ",", "line 3 holds '1_000'"),
         (["5%", "0.06"], ",", "line 2 holds '5%' but line 3 holds '0.06'"),
@@ -138,6 +138,7 @@ def test_options_and_other_columns_settle_numbers():
     assert values_of(["1.234"] * 2, ";", decimal=",") == [1234] * 2
     assert values_of(["1.234"] * 2, ";", decimal=".") == [1.234] * 2
     assert np.isnan(values_of(["1", "-999", "X"], missing=["-999", "x"])[1:]).all()
+    assert np.isnan(values_of(["1,5", "-999,0", "-999,00"], ";", missing=-999)[1:]).all()
     assert read("t;a;b\n1;1.234;0,5\n2;2.345;1,5", target_col="a").tolist() == [1234, 2345]
 
 
@@ -180,12 +181,41 @@ def test_monthly_spellings(pattern, case):
     assert dates_of([case(month.strftime(pattern)) for month in MONTHS]) == list(MONTHS)
 
 
-@pytest.mark.parametrize(
-    "pattern", ["{y}Q{q}", "{y}-q{q}", "Q{q} {y}", "{q}Q{y}", "{y} T{q}", "{y}-{q}", "{y}.{q}"]
-)
+@pytest.mark.parametrize("pattern", ["{y}Q{q}", "{y}-q{q}", "Q{q} {y}", "{q}Q{y}", "{y} T{q}"])
 def test_quarterly_spellings(pattern):
     quarters = pd.date_range("1994-04", periods=14, freq="QS")
     assert dates_of([pattern.format(y=d.year, q=d.quarter) for d in quarters]) == list(quarters)
+
+
+@pytest.mark.parametrize("pattern", ["{}-{}", "{}.{}", "{}0{}"])
+@pytest.mark.parametrize(("parts", "name"), [(4, "quarter"), (2, "half-year")])
+@pytest.mark.parametrize("footer", [[], ["Total"]])
+def test_years_of_four_or_two_parts_are_read_aloud(pattern, parts, name, footer):
+    labels = [
+        pattern.format(year, part + 1) for year in (1994, 1995, 1996) for part in range(parts)
+    ]
+    with pytest.warns(UserWarning, match=f"line 2 holds .* read as a {name}"):
+        assert dates_of(labels + footer) == list(
+            pd.date_range("1994", "1996-12", freq=f"{12 // parts}MS")
+        )
+
+
+def test_named_months_are_never_quarters():
+    months = MONTHS[MONTHS.month <= 4]
+    assert dates_of(months.strftime("%b %Y")) == list(months)
+
+
+@pytest.mark.parametrize("footer", [[], ["Total"]])
+def test_fiscal_years_that_could_be_months(footer):
+    found = dates_of([f"200{i}/0{i + 1}" for i in range(1, 8)] + footer)
+    assert found == list(pd.date_range("2001", "2007", freq="YS"))
+
+
+@pytest.mark.parametrize("pattern", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"])
+def test_hours_written_as_numbers_are_not_unix_times(pattern):
+    hours = pd.date_range("2020-01-31 20:00", periods=9, freq="h")
+    labels = hours.strftime(pattern)
+    assert list(read("time,y\n" + "".join(f"{t},1\n" for t in labels)).index) == list(hours)
 
 
 def test_other_spellings():
@@ -207,7 +237,7 @@ def test_two_digit_years_stay_in_one_run():
 
 def test_the_order_of_day_and_month():
     labels = MONTHS[:6].strftime("%d/%m/%Y")  # six months, or six days
-    with pytest.raises(ValueError, match=r"line 3 holds '01/02/1994'.*--no-day-first"):
+    with pytest.raises(ValueError, match=r"line 3 holds '01/02/1994'.*day_first=False"):
         dates_of(labels)
     assert dates_of(labels, day_first=True) == list(MONTHS[:6])
     assert dates_of(labels, date_format="%d/%m/%Y") == list(MONTHS[:6])
@@ -228,7 +258,7 @@ def test_dates_are_right_or_refused(start, frequency, count, pattern):
     try:
         found = dates_of(dates.strftime(pattern))
     except ValueError as error:
-        found = list(dates) if "--day-first" in str(error) else error
+        found = list(dates) if "day_first=True" in str(error) else error
     assert found == list(dates)
 
 
@@ -251,7 +281,7 @@ def test_time_zones():
         (["1994-01-01", "", "1994-03-01"], "line 3 has a value but no date"),
         (["1994-01-01", "1994-02-01", "1994-01-01"], "lines 2 and 4 .*duplicate"),
         (["Jan-01", "Jan-02", "Jan-03", "Jan-04"], "a day with no year"),
-        (["1994d001", "1994d002", "1994d003"], "line 2 holds '1994d001'.*--date-format"),
+        (["1994d001", "1994d002", "1994d003"], "line 2 holds '1994d001'.*date_format="),
     ],
 )
 def test_bad_dates_are_named(labels, message):

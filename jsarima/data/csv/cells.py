@@ -19,7 +19,6 @@ import pandas as pd
 from jsarima.data import limits
 from jsarima.data.csv import words
 from jsarima.data.csv.numerals import read_numeral
-from jsarima.data.csv.options import option
 from jsarima.data.csv.spellings import read_spelling
 
 NONE = "\0"  # the separator of a lone column: text never holds it
@@ -153,7 +152,7 @@ def _tokenize(text: str, separator: str) -> tuple[np.ndarray, list[str], np.ndar
             shown = next(islice(_lines(text), line - 1, None)).strip()[:60]
             raise ValueError(
                 f"line {line} holds {shown!r}, which cannot be cut into cells: close its "
-                f"quotation mark, or set {option('separator')}"
+                "quotation mark, or set separator="
             ) from None
         if not rows:
             return np.concatenate(codes), raw, np.concatenate(widths)

@@ -9,7 +9,7 @@ import pandas as pd
 from jsarima.data import frequency
 from jsarima.data.axis import Axis
 from jsarima.data.csv.cells import Cells
-from jsarima.data.csv.options import Options, note, option
+from jsarima.data.csv.options import Options, note
 from jsarima.data.csv.spellings import Spelling, read_spelling
 
 Fields = dict[str, np.ndarray]
@@ -36,6 +36,8 @@ def read_dates(cells: Cells, options: Options) -> pd.Index:
     if all(len(spelling.orders) == 1 for spelling, _, _ in groups):
         readings = readings[:1]
     fields = {first: _fields(groups, len(cells), first) for first in readings}
+    if not any(spelling.month for spelling, _, _ in groups):
+        fields = {first: parts_of_years(cells, own) for first, own in fields.items()}
     days = {first: assemble(own) for first, own in fields.items()}
     first = _choose(cells, days)
     _check_short_years(cells, fields[first], days[first])
@@ -46,11 +48,6 @@ def assemble(fields: Fields) -> np.ndarray:
     """Days from a year and its parts, lettered as in `spellings`. An absent part is -1."""
     absent = np.full(len(fields["Y"]), -1)
     year, month, day, quarter, half, week = (fields.get(key, absent) for key in "YmdQHW")
-    if len(np.unique(year)) > 1 and (day < 0).all():
-        if (month == (year + 1) % 100).all():  # 1994/95
-            month = absent
-        elif set(month.tolist()) - {-1} == {1, 2, 3, 4} and len(np.unique(year)) > 2:  # 1994-4
-            quarter = np.where(month < 0, quarter, month)
     month = np.select(
         [quarter >= 0, half >= 0, month >= 0], [3 * quarter - 2, 6 * half - 5, month], 1
     )
@@ -64,12 +61,31 @@ def assemble(fields: Fields) -> np.ndarray:
     return np.where(valid, days, np.datetime64("NaT", "D"))
 
 
+def parts_of_years(cells: Cells, fields: Fields) -> Fields:
+    """The number after a year is its month, unless the years together show that it is not."""
+    read = (fields["Y"] > 0) & (fields["m"] >= 0)
+    years, numbers = fields["Y"][read], fields["m"][read]
+    if len(np.unique(years)) < 2 or ("d" in fields and (fields["d"] >= 0).any()):
+        return fields
+    no_months = fields | {"m": np.full(len(read), -1)}
+    if (numbers == (years + 1) % 100).all():  # 1994/95
+        return no_months
+    for key, name, count in ("Q", "quarter", 4), ("H", "half-year", 2):
+        if set(numbers.tolist()) == set(range(1, count + 1)):
+            note(
+                f"{cells.cite(read.argmax())}, and no year runs past {count}, so that was read as "
+                f"a {name}: if it is a month, set date_format="
+            )
+            return no_months | {key: np.where(read, fields["m"], fields.get(key, -1))}
+    return fields
+
+
 def not_a_date(cells: Cells, row: int, column: int = 0) -> str:
     if not cells.codes[row, column]:
         return f"line {cells.lines[row]} has a value but no date: mend or drop it"
     return (
         f"{cells.cite(row, column)}, which is not a date like the others: mend it, or set "
-        f"{option('day_first')}, {option('date_format')} or {option('time_col')}"
+        "day_first=, date_format= or time_col="
     )
 
 
@@ -145,7 +161,7 @@ def _check_short_years(cells: Cells, fields: Fields, days: np.ndarray) -> None:
     if (day < 0).all() and number.max() <= 31 and 2 * running.sum() > len(running):
         raise ValueError(
             f"{cells.cite(short[0])}, which seems to be a day with no year: add the years, "
-            f"or set {option('date_format')}"
+            "or set date_format="
         )
     if (year := fields["Y"][short[0]]) < _POSIX_PIVOT:
         note(f"{cells.cite(short[0])}, which was read as in {year}: if not, write years in full")
@@ -169,7 +185,7 @@ def _choose(cells: Cells, days: dict[str, np.ndarray]) -> str:
         return "day"  # no country puts the month first between dots
     raise ValueError(
         f"{cells.cite(row)}, which may be {days[best][row]} or {days[rival][row]}: set "
-        f"{option('day_first', True)}, {option('day_first', False)} or {option('date_format')}"
+        "day_first=True, day_first=False or date_format="
     )
 
 

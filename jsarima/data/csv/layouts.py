@@ -8,10 +8,11 @@ import pandas as pd
 
 from jsarima.data.csv import roles, words
 from jsarima.data.csv.cells import Cells, Kind
+from jsarima.data.csv.coded import whole_numbers
 from jsarima.data.csv.dates import assemble, not_a_date
-from jsarima.data.csv.options import Options, as_list, option
+from jsarima.data.csv.options import Options, as_list
 from jsarima.data.csv.table import Table
-from jsarima.data.csv.times import find_time_columns, read_times, whole_numbers
+from jsarima.data.csv.times import find_time_columns, read_times
 from jsarima.data.rows import listed
 
 _QUARTERS = {f"{word}{n}": 3 * n - 2 for word in ("q", "qtr", "quarter") for n in range(1, 5)}
@@ -45,8 +46,10 @@ def lay_out(table: Table, options: Options) -> Layout:
     free = sorted(set(range(len(table.names))) - set(taken))
     if timeless:  # whatever else the file holds, it is neither a time nor an unnamed id
         kinds = table.body.column_kinds
-        free = [c for c in free if kinds[c] == Kind.NUMBER or table.folded[c] in words.ID]
-        return _down(replace(table, across=table.across[:0]), given, [], free, options)
+        kept = [c for c in free if kinds[c] == Kind.NUMBER or table.folded[c] in words.ID]
+        if not given["id_col"]:
+            roles.note_groups(table, [c for c in free if c not in kept and kinds[c] == Kind.TEXT])
+        return _down(replace(table, across=table.across[:0]), given, [], kept, options)
     if len(table.across) and not (given["time_col"] or given["target_col"]):
         if given["exog"]:
             raise ValueError("a file with dates across its header cannot hold regressors")
@@ -99,8 +102,8 @@ def _down(
         when, times, cited = read_times(body.columns(time), names, options)
         if times.isna().all():
             raise ValueError(
-                f"{cited.cite(0)}, which cannot be read as a date: set {option('date_format')}, "
-                f"or name the column of dates with {option('time_col')}, where 0 means none"
+                f"{cited.cite(0)}, which cannot be read as a date: set date_format=, "
+                "or name the column of dates with time_col=, where 0 means none"
             )
         kept = roles.dated_rows(body, time, times.isna()[when])
         body, when = body.rows(kept), when[kept]
@@ -115,7 +118,7 @@ def _down(
         if ids and len(labels) > max(1, len(body) / 2):
             raise ValueError(
                 f"{body.cite(0, ids[0])}, which is neither a date nor the id of a series with "
-                f"several rows: set {option('time_col')} and {option('date_format')}"
+                "several rows: set time_col= and date_format="
             )
         when = pd.Series(series).groupby(series).cumcount().to_numpy()
         times = pd.RangeIndex(when.max() + 1)
@@ -180,7 +183,7 @@ def _series(body: Cells, ids: list[int]) -> tuple[np.ndarray, np.ndarray]:
     if ids and not (named := cells.codes.any(1)).all():
         raise ValueError(
             f"line {body.lines[named.argmin()]} has no id in column {ids[0] + 1}: fill it in, "
-            f"or name the column of ids with {option('id_col')}"
+            "or name the column of ids with id_col="
         )
     return roles.labels(cells)
 
@@ -197,6 +200,6 @@ def _distinct_names(table: Table, columns: list[int]) -> list[str]:
     if names.has_duplicates:
         raise ValueError(
             f"{table.header.cite(0, columns[names.duplicated().argmax()])} twice: rename one "
-            f"column, or set {option('target_col')} to a position, or set {option('header_line')}"
+            "column, or set target_col= to a position, or set header_line="
         )
     return names.tolist()

@@ -1,6 +1,7 @@
 """Cells as numbers, with the decimal mark that the file bears out."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,13 @@ import pandas as pd
 from jsarima.data.csv import words
 from jsarima.data.csv.cells import NONE, Cells, Kind, Texts
 from jsarima.data.csv.numerals import read_numeral
-from jsarima.data.csv.options import note, option
+from jsarima.data.csv.options import note
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 
 
-def read_numbers(cells: Cells, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+def read_numbers(cells: Cells, decimal: str, missing: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The cells' values, and which cells are neither numbers nor gaps."""
     texts, codes = cells.texts, _numerals(cells)
     values = np.full(len(texts.raw), np.nan)
@@ -30,18 +31,22 @@ def read_numbers(cells: Cells, decimal: str) -> tuple[np.ndarray, np.ndarray]:
                 digits = np.array(joined.translate(bare).split("\0"), object)
             values[codes[at]] = digits.astype(float) * (-1 if numeral.negative else 1)
     found = values[cells.codes]
-    return found, np.isnan(found) & (cells.kinds > Kind.MISSING)
+    unread = np.isnan(found) & (cells.kinds > Kind.MISSING)
+    for word in missing:
+        with suppress(ValueError):  # -999 is -999.0 too
+            found[found == float(word.replace(decimal, "."))] = np.nan
+    return found, unread
 
 
 def not_a_number(cells: Cells, row: int, column: int, decimal: str) -> str:
     if cells.kinds[row, column] == Kind.NUMBER:
         return (
             f"{cells.cite(row, column)}, but the file has a decimal {_NAMES[decimal]}: "
-            f"mend it, or set {option('decimal', _OTHER[decimal])}"
+            f"mend it, or set decimal={_OTHER[decimal]!r}"
         )
     return (
         f"{cells.cite(row, column)}, which is not a number: mend it, or, if it marks a gap, "
-        f"set {option('missing', cells.text(row, column)[:60])}"
+        f"set missing={cells.text(row, column)[:60]!r}"
     )
 
 
@@ -87,7 +92,7 @@ def note_dashes(cells: Cells) -> None:
     if (where := dashes[cells.texts.shape][cells.codes]).any():
         note(
             f"{_first(cells, where)}, which was read as a gap: write 0 if it means zero, "
-            f"or confirm it with {option('missing', '-')}"
+            "or confirm it with missing='-'"
         )
 
 
@@ -130,12 +135,12 @@ def _by_custom(cells: Cells, either: np.ndarray, separator: str) -> str:
         elif mark == "," == separator:
             note(
                 f"{first}, whose comma was read as a thousands separator: "
-                f"if it is a decimal mark, set {option('decimal', ',')}"
+                "if it is a decimal mark, set decimal=','"
             )
             return "."
     raise ValueError(
         f"{first}, and nothing in the file shows whether that mark parts thousands or decimals: "
-        f"set {option('decimal', '.')} or {option('decimal', ',')}"
+        "set decimal='.' or decimal=','"
     )
 
 

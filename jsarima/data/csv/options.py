@@ -1,10 +1,9 @@
-"""What the user has settled about a file, and how messages refer to it."""
+"""What the user has settled about a file, and notes on what was left open."""
 
 import inspect
-import shlex
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
@@ -41,26 +40,23 @@ class Options:
             if (value := getattr(self, name)) not in (None, *choices):
                 raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {value!r}")
         mark = self.separator
-        if mark is not None and mark not in SEPARATORS and (len(mark) != 1 or mark in '"\r\n'):
+        single = isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n'
+        if not (single or mark in (None, *SEPARATORS)):
             raise ValueError(f"separator must be one character, 'tab' or 'space', not {mark!r}")
         line = self.header_line
         if line is not None and (type(line) is not int or line < 0):
             raise ValueError(f"header_line must be a line number, or 0 for none, not {line!r}")
 
+    @property
+    def gaps(self) -> list[str]:
+        return [str(word) for word in as_list(self.missing)]
+
 
 def as_list(given: Any) -> list[Any]:
     """An option that takes one item or several."""
-    return [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
-
-
-def option(name: str, value: object = None) -> str:
-    """An option for a message, as both a keyword and a flag."""
-    flag = "--" + name.replace("_", "-")
-    if value is None:
-        return f"{name}= ({flag})"
-    if isinstance(value, bool):
-        return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
-    return f"{name}={value!r} ({flag} {shlex.quote(str(value))})"
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def note(message: str) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from jsarima.data.csv import numbers
 from jsarima.data.csv.cells import Cells
 from jsarima.data.csv.layouts import Layout, lay_out
-from jsarima.data.csv.options import Columns, Options, as_list, option
+from jsarima.data.csv.options import Columns, Options, as_list
 from jsarima.data.csv.separators import read_cells
 from jsarima.data.csv.table import find_table
 from jsarima.data.csv.text import read_text
@@ -128,7 +128,7 @@ def _numbers(
     series = np.broadcast_to(layout.series, shape)
     for cells in blocks:
         decimal = options.decimal or numbers.find_decimal(cells, body, separator)
-        values, unread = numbers.read_numbers(cells, decimal)
+        values, unread = numbers.read_numbers(cells, decimal, options.gaps)
         numbers.check_units(cells, series[:, : values.shape[1]], values)
         if options.missing is None:
             numbers.note_dashes(cells)
@@ -154,7 +154,7 @@ def _check_distinct(index: pd.Index, lines: np.ndarray) -> None:
         raise ValueError(
             f"lines {lines[at - 1]} and {lines[at]} have a duplicate time, "
             f"{str(index[at]).removesuffix(' 00:00:00')}: keep one, or, if they belong to "
-            f"different series, name the column of ids with {option('id_col')}"
+            "different series, name the column of ids with id_col="
         )
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from jsarima.data.csv import words
 from jsarima.data.csv.cells import Cells, Kind
-from jsarima.data.csv.options import Options, note, option
+from jsarima.data.csv.coded import whole_numbers
+from jsarima.data.csv.options import Options, note
 from jsarima.data.csv.table import Table
-from jsarima.data.csv.times import row_keys, whole_numbers
+from jsarima.data.csv.times import row_keys
 from jsarima.data.rows import listed
 
 
@@ -46,7 +47,7 @@ def undated_rows(body: Cells, options: Options) -> np.ndarray:
     if blank.any() and not spaced and options.blank_lines is None:
         raise ValueError(
             f"line {body.lines[blank.argmax()]} is empty, and with no dates it may be a gap or "
-            f"nothing: set {option('blank_lines', 'gap')} or {option('blank_lines', 'skip')}"
+            "nothing: set blank_lines='gap' or blank_lines='skip'"
         )
     return kept if options.blank_lines == "gap" else kept & ~blank
 
@@ -80,10 +81,8 @@ def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int
         # Times seldom repeat: these are series in turn, or one series with a duplicate.
         runs = [column for column in worded if _in_runs(body, column)]
         ids = own[:1] or [column for column in runs if column in named or _repeats(when)][:1]
-        for column in [] if ids else runs:
-            if np.ptp(body.codes[:, column]):
-                name = table.names[column]
-                note(f"left out {name!r}: if it tells series apart, set {option('id_col', name)}")
+        if not ids:
+            note_groups(table, runs)
         return ids
     plain = list(dict.fromkeys([*own, *named, *worded]))
     choices = [[column] for column in plain] + [sorted(plain)]
@@ -92,6 +91,14 @@ def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int
         if choice and not _repeats(row_keys(body.columns(choice)) * (when.max() + 1) + when):
             return choice
     return own[:1] or sorted(plain)
+
+
+def note_groups(table: Table, left_out: list[int]) -> None:
+    """Tell of the columns that are taken for no id, though they part the rows into groups."""
+    for column in left_out:
+        name, groups = table.names[column], len(pd.unique(table.body.codes[:, column]))
+        if 1 < groups <= len(table.body) / 2 and table.folded[column] not in words.TIME:
+            note(f"left out {name!r}: if it tells series apart, set id_col={name!r}")
 
 
 def find_values(table: Table, free: list[int], long: bool, beside_exog: bool) -> list[int]:
@@ -103,7 +110,7 @@ def find_values(table: Table, free: list[int], long: bool, beside_exog: bool) ->
         where = f"{body.cite(0, free[-1])}, and " if body.codes[0, free[-1:]].any() else ""
         raise ValueError(
             f"{where}the file has no column of values, among {listed(table.names)}: "
-            f"set {option('target_col')}, {option('separator')} or {option('missing')}"
+            "set target_col=, separator= or missing="
         )
     for column in free:
         if body.column_kinds[column] == Kind.TEXT and re.fullmatch(
@@ -115,10 +122,10 @@ def find_values(table: Table, free: list[int], long: bool, beside_exog: bool) ->
         if len(chosen) > 1:
             raise ValueError(
                 f"the columns {listed([table.names[column] for column in chosen])} all hold "
-                f"numbers: name the one to forecast with {option('target_col')}"
+                "numbers: name the one to forecast with target_col="
             )
         if rest := [table.names[column] for column in numeric if column not in chosen]:
-            note(f"left out {listed(rest)}: name any regressors with {option('exog')}")
+            note(f"left out {listed(rest)}: name any regressors with exog=")
         return chosen
     # Among several series, one that is empty or mostly text must still be accounted for.
     has_numbers = (body.kinds == Kind.NUMBER).any(0)

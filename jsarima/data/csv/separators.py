@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jsarima.data.csv.cells import NONE, Cells, Kind, split
-from jsarima.data.csv.options import SEPARATORS, Options, as_list, option
+from jsarima.data.csv.options import SEPARATORS, Options
 
 _CANDIDATES = "\t;,| "
 _SAMPLE_LINES, _SAMPLE_SIZE = 300, 2**17
@@ -19,7 +19,7 @@ def read_cells(text: str, options: Options) -> tuple[Cells, str]:
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own hint
         text, separator = "\n" + text[declared.end() + 1 :], separator or declared[1]
     separator = separator or _find(text, options)
-    return split(text, separator, [str(word) for word in as_list(options.missing)]), separator
+    return split(text, separator, options.gaps), separator
 
 
 def _find(text: str, options: Options) -> str:
@@ -73,6 +73,6 @@ def _are_columns(whole: Cells, parts: Cells, mark: str, options: Options) -> boo
     if headed or above.kinds.any():
         return bool(headed)
     raise ValueError(
-        f"{whole.cite(first)}, which may be one number or two: set {option('decimal', ',')} or "
-        f"{option('separator', ';')} for one, or {option('separator', ',')} for two"
+        f"{whole.cite(first)}, which may be one number or two: set decimal=',' or "
+        "separator=';' for one, or separator=',' for two"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from jsarima.data.csv import words
 from jsarima.data.csv.cells import Cells, Kind
-from jsarima.data.csv.options import Columns, Options, as_list, note, option
+from jsarima.data.csv.options import Columns, Options, as_list, note
 from jsarima.data.rows import listed
 
 _TITLE_ROWS = 200
@@ -54,7 +54,7 @@ class Table:
         if len(found) != 1:
             raise ValueError(
                 f"the file has {len(found) or 'no'} columns named {name!r}, among "
-                f"{listed(self.names)}: give {option(keyword)} a name, or a position from 1"
+                f"{listed(self.names)}: give {keyword}= a name, or a position from 1"
             )
         return found[0]
 
@@ -65,8 +65,7 @@ def find_table(cells: Cells, options: Options) -> Table:
     if not typed.any():
         example = f"{filled.cite(-1, filled.kinds[-1].argmax())}, and " if len(filled) else ""
         raise ValueError(
-            f"{example}the file has no numbers: check it, or set {option('separator')} "
-            f"or {option('encoding')}"
+            f"{example}the file has no numbers: check it, or set separator= or encoding="
         )
     data = filled.rows(typed.any(1))
     top = range(min(len(filled) - 1, _TITLE_ROWS))
@@ -78,8 +77,7 @@ def find_table(cells: Cells, options: Options) -> Table:
         row = start - 1 if options.header_line else None
         if start == len(filled) or (row is not None and filled.lines[row] != options.header_line):
             raise ValueError(
-                f"line {options.header_line} is not a header with data below it: "
-                f"mend {option('header_line')}"
+                f"line {options.header_line} is not a header with data below it: mend header_line="
             )
     header = filled.rows([row or 0])
     if row is None:
@@ -153,14 +151,12 @@ def _header_and_start(filled: Cells, data: Cells) -> tuple[int | None, int]:
         ):
             note(
                 f"{filled.cite(0)}, which was read as a value: if it is the name that pandas "
-                f"gives a column, set {option('header_line', int(filled.lines[0]))}"
+                f"gives a column, set header_line={filled.lines[0]}"
             )
         return None, 0
     row = start - 1 - int(named[::-1].argmax())
     if row and kinds.shape[1] == 1 and re.search(r"\d", filled.text(row, 0)):
-        note(
-            f"{filled.cite(row)}, which was read as the header: if not, set {option('header_line')}"
-        )
+        note(f"{filled.cite(row)}, which was read as the header: if not, set header_line=")
     # Units may follow the header, on rows of their own.
     worded = (above[:, typed] == Kind.TEXT).any(1) & ~(above == expected)[:, typed].any(1)
     start = row + 1 + int(np.r_[worded[row + 1 :], False].argmin())
@@ -193,7 +189,7 @@ def _aligned(header: Cells, body: Cells) -> Cells:
         cells = listed(body.text(row)[: body.widths[row]].tolist())
         raise ValueError(
             f"line {body.lines[row]} holds {cells}, which is more cells than the table's {width}: "
-            f"put quotation marks around numbers with commas, or set {option('separator')} "
-            f"or {option('header_line')}"
+            "put quotation marks around numbers with commas, or set separator= "
+            "or header_line="
         )
     return header

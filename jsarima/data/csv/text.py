@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from jsarima.data import limits
-from jsarima.data.csv.options import note, option
+from jsarima.data.csv.options import note
 
 _BLOCK = 2**24
 _MARKS = (
@@ -36,7 +36,7 @@ def read_text(source: Any, encoding: str | None) -> str:
     if "\x00" in text:
         raise ValueError(
             f"line {_line(text, text.index(chr(0)))} holds a zero byte, so the file is not text: "
-            f"save it as CSV, or name its encoding with {option('encoding')}"
+            "save it as CSV, or name its encoding with encoding="
         )
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
@@ -81,12 +81,12 @@ def _decode(data: bytes, encoding: str | None) -> str:
         where = f"line {_line(before, len(before))} holds the byte {data[error.start]:#04x}"
     if encoding:
         raise ValueError(
-            f"{where}, which is not {encoding}: name the right encoding with {option('encoding')}"
+            f"{where}, which is not {encoding}: name the right encoding with encoding="
         )
     # Code pages agree on digits and separators, so only names can come out wrong.
     note(
         f"{where}, which is not UTF-8, and was read as Windows-1252: "
-        f"if names look wrong, set {option('encoding')}"
+        "if names look wrong, set encoding="
     )
     return data.decode("utf-8", "surrogateescape").translate(_WESTERN)
 

@@ -9,15 +9,14 @@ import pandas as pd
 from jsarima.data.axis import read_times as read_labels
 from jsarima.data.csv import words
 from jsarima.data.csv.cells import Cells, Kind, Texts
-from jsarima.data.csv.dates import assemble, read_dates
-from jsarima.data.csv.options import Options, note, option
+from jsarima.data.csv.coded import from_numbers, whole_numbers
+from jsarima.data.csv.dates import read_dates
+from jsarima.data.csv.options import Options
 from jsarima.data.csv.spellings import CLOCK
 from jsarima.data.csv.table import Table
 from jsarima.data.rows import listed
 
 _HEAD = 100  # rows that show what a column holds
-_SERIAL = (10_000, 80_000)  # a spreadsheet's numbers for 1927 to 2119
-_UNIX_UNITS = {"s": (3e8, 5e9), "ms": (3e11, 5e12)}
 
 
 def find_time_columns(table: Table, free: list[int]) -> list[int]:
@@ -53,13 +52,16 @@ def read_times(
     cells: Cells, names: list[str], options: Options
 ) -> tuple[np.ndarray, pd.Index, Cells]:
     """Each row's place among distinct times, those times (NaN if unreadable), and their cells."""
+    parts = [_part(words.fold(name)) for name in names]
+    if len(names) > 1 and "Y" in parts:
+        cells = _filled_down(cells, parts.index("Y"))
     places = row_keys(cells)
     distinct = cells.rows(np.unique(places, return_index=True)[1])
     if len(names) > 1:
-        distinct = _joined(distinct, names, options)
+        distinct = _joined(distinct, [None] * len(parts) if options.date_format else parts)
     if options.date_format or distinct.column_kinds[0] == Kind.DATE:
         return places, read_dates(distinct, options), distinct
-    return places, _from_numbers(distinct, names[0]), distinct
+    return places, from_numbers(distinct, names[0]), distinct
 
 
 def row_keys(cells: Cells) -> np.ndarray:
@@ -68,15 +70,6 @@ def row_keys(cells: Cells) -> np.ndarray:
     for column in cells.codes.T:
         keys = pd.factorize(keys * len(cells.texts.raw) + column)[0]
     return keys
-
-
-def whole_numbers(cells: Cells, column: int) -> np.ndarray:
-    """A column's plain whole numbers, and NaN for anything else."""
-    whole = np.array([bool(re.fullmatch("-?9{1,15}", shape)) for shape in cells.texts.shapes])
-    codes, values = cells.codes[:, column], np.full(len(cells), np.nan)
-    at = whole[cells.texts.shape[codes]]
-    values[at] = cells.texts.plain[codes[at]].astype(float)
-    return values
 
 
 def _part(name: str) -> str | None:
@@ -120,7 +113,7 @@ def _main_dates(table: Table, dated: list[int]) -> int:
     if len(best) > 1 and np.ptp(table.body.codes[:, best], axis=1).any():
         raise ValueError(
             f"the columns {listed([table.names[column] for column in best])} all hold dates: "
-            f"name the one to use with {option('time_col')}"
+            "name the one to use with time_col="
         )
     return best[0]
 
@@ -138,11 +131,11 @@ def _counts(table: Table, column: int) -> bool:
         first = body.columns([column]).rows(
             np.flatnonzero(body.kinds[:_HEAD, column] == Kind.NUMBER)
         )
-        times = _from_numbers(first, "").unique()
+        times = from_numbers(first, "").unique()
         if len(times) < 5 or times.hasnans:
             return False
         steps = np.diff(times.year * 12 + times.month if times.dtype.kind == "M" else times)
-        return bool((steps == steps[0]).all() and abs(steps[0]) in (1, 3))
+        return bool((steps == steps[0]).all() and abs(steps[0]) in (1, 3, 6))
     values = whole_numbers(body, column)
     values = values[~np.isnan(values)]
     distinct = pd.unique(values)
@@ -160,24 +153,22 @@ def _counts(table: Table, column: int) -> bool:
     return bool(ordered and (abs(steps) == 1).mean() > 0.7)
 
 
-def _joined(cells: Cells, names: list[str], options: Options) -> Cells:
+def _filled_down(cells: Cells, column: int) -> Cells:
+    """Tables often give a year only on its first row. A row with no time at all stays so."""
+    codes = cells.codes.copy()
+    above = np.maximum.accumulate(np.arange(len(codes)) * (codes[:, column] > 0))
+    codes[:, column] = codes[above, column] * codes.any(1)
+    return replace(cells, codes=codes)
+
+
+def _joined(cells: Cells, parts: list[str | None]) -> Cells:
     """Times that lie in several columns, as one column of text."""
-    columns = [pd.Series(column, dtype=object) for column in cells.text(slice(None)).T]
-    parts = [_part(words.fold(name)) for name in names]
-    if options.date_format:
-        parts = [None] * len(parts)
-    elif "Y" in parts:
-        columns, parts = zip(
-            *sorted(
-                zip(columns, parts, strict=True),
-                key=lambda pair: [*words.PARTS, None].index(pair[1]),
-            ),
-            strict=True,
-        )  # type: ignore[assignment]
-    text = columns[0]
-    if parts[0] == "Y":  # tables often give a year only on its first row
-        text = text.where(text != "").ffill().fillna("")
-    for column, part in zip(columns[1:], parts[1:], strict=True):
+    order = list(range(len(parts)))
+    if "Y" in parts:
+        order.sort(key=lambda at: [*words.PARTS, None].index(parts[at]))
+    text = pd.Series(cells.text(slice(None), order[0]), dtype=object)
+    for at in order[1:]:
+        column, part = pd.Series(cells.text(slice(None), at), dtype=object), parts[at]
         column = column.str.replace(r"^(\d+)\.0$", r"\1", regex=True) if part else column
         if part in ("Q", "W"):
             column = column.str.replace(r"^(?=\d+$)", part, regex=True)
@@ -188,54 +179,3 @@ def _joined(cells: Cells, names: list[str], options: Options) -> Cells:
         text = text + (":" if part == "minute" else " ") + column
     codes, raw = pd.factorize(np.array(["", *text.str.strip()], object))
     return replace(cells, texts=Texts.of(raw), codes=codes[1:, None])
-
-
-def _from_numbers(cells: Cells, name: str) -> pd.Index:
-    """Counts and years stay numbers. Numbers that stand for dates become dates."""
-    text = pd.Series(cells.texts.plain[cells.codes[:, 0]], dtype=object)
-    values = whole_numbers(cells, 0)
-    if len(text) and re.fullmatch(r"\d\d?\.\d{4}", text[0]):  # the month first
-        text = text.str.replace(r"^(\d)\.", r"0\1.", regex=True)
-        text = text.str.replace(r"^(\d\d)\.(\d{4})$", r"\2.\1", regex=True)
-    if len(rest := text[np.isnan(values)]):
-        decimals = rest[rest.str.fullmatch(r"\d{1,15}[.,]\d+")].str.replace(",", ".")
-        values[decimals.index] = decimals.astype(float)
-    known = values[~np.isnan(values)]
-    if not len(known):
-        return pd.Index(values)
-    low, high = known.min(), known.max()
-    if words.fold(name) in {*words.DATE, "time"} and _SERIAL[0] <= low <= high <= _SERIAL[1]:
-        seconds = np.round((values - 25_569) * 86_400)  # 25,569 is 1970-01-01
-        dates = pd.to_datetime(seconds, unit="s").as_unit("us")
-        note(f"{cells.cite(0)}, which was read as a spreadsheet's number for {dates[0]}")
-        return dates
-    if (known % 1).any():
-        return (
-            _from_fractional_years(values)
-            if 1000 <= low <= high < 2200
-            else pd.Index(values * np.nan)
-        )
-    for unit, (least, most) in _UNIX_UNITS.items():
-        if least <= low <= high <= most and words.fold(name) in words.TIME:
-            return pd.to_datetime(values, unit=unit, utc=True).as_unit("us")
-    whole = np.nan_to_num(values).astype(np.int64)
-    if 1800_01 <= low <= high <= 2200_99:
-        fields = {"Y": whole // 100, "W" if (whole % 100 > 12).mean() > 0.5 else "m": whole % 100}
-    elif 1800_01_01 <= low <= high <= 2200_12_31:
-        fields = {"Y": whole // 10_000, "m": whole // 100 % 100, "d": whole % 100}
-    else:
-        return pd.Index(values)
-    return pd.DatetimeIndex(assemble(fields).astype("M8[us]"))
-
-
-def _from_fractional_years(values: np.ndarray) -> pd.Index:
-    """February 1994 as 1994.083, which R writes, or as 1994.02."""
-    year, fraction = np.divmod(np.nan_to_num(values), 1)
-    month = 12 * fraction + 1
-    if (abs(month - month.round()) > 0.05).any():
-        month = (
-            10 if np.isin((100 * fraction).round(), (0, 10, 20, 30, 40)).all() else 100
-        ) * fraction
-    month = np.where(abs(month - month.round()) > 0.05, 0, month.round())
-    fields = {"Y": year.astype(np.int64), "m": month.astype(np.int64)}
-    return pd.DatetimeIndex(assemble(fields).astype("M8[us]"))

@@ -1,0 +1,132 @@
+"""The command's flags, and the mistakes that can be refused before any slow work."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from jsarima import __version__
+from jsarima.data import limits
+
+_PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_LISTS = ("--order", "--seasonal-order", "--levels")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    args = _parser().parse_args(_join_lists(argv))
+    _check(args)
+    return args
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("jsarima", description="Seasonal ARIMA forecasts.")
+    parser.add_argument("--version", action="version", version=f"jsarima {__version__}")
+    command = parser.add_subparsers(required=True, dest="command").add_parser(
+        "forecast",
+        usage="jsarima forecast FILE --horizon H [options]",
+        help="forecast the series in a CSV file",
+        description="Forecast each series in a CSV file, long or wide, and write CSV.",
+        epilog="Exit status: 0 if all went well, 1 if some series failed, 2 for an error.",
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("file", metavar="FILE", help="a CSV file, or - for standard input")
+    add("-H", "--horizon", type=int, required=True, metavar="H", help="steps to forecast")
+
+    add = command.add_argument_group("model (automatic unless --order is given)").add_argument
+    add("--order", type=_numbers(int, "0,1,1", 3), metavar="p,d,q")
+    add("--seasonal-order", type=_numbers(int, "0,1,1,12", 3, 4), metavar="P,D,Q[,s]")
+    add("--trend", choices=("n", "c", "t", "ct"), help="none, a mean, a drift, or both")
+    add("--period", type=int, metavar="S", help="steps in a season; by default from the dates")
+    add("--box-cox", type=_box_cox, metavar="LAMBDA", help="a number (0 for logs), or auto")
+    add("--average", action="store_true", help="mix the forecasts of several good models")
+    add("--criterion", choices=("aicc", "aic", "bic", "hqic"), help="by default aicc")
+
+    add = command.add_argument_group("results").add_argument
+    levels = _numbers(float, "80,95")
+    add("--levels", type=levels, default=(80, 95), metavar="L,...", help="by default 80,95")
+    add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
+    add("--plot", metavar="FILE", help="draw the forecasts, as PNG, SVG, PDF or JPEG")
+    add("-q", "--quiet", action="store_true", help="report only errors and failed series")
+
+    add = command.add_argument_group(
+        "columns (names or positions from 1; A,B for several)"
+    ).add_argument
+    add("--id-col", action="append", metavar="COL", help="tells the series apart")
+    add("--time-col", action="append", metavar="COL", help="holds the dates; 0 for none")
+    add("--target-col", action="append", metavar="COL", help="holds the values to forecast")
+    add("--exog", action="append", metavar="COL", help="regressors, which must run H rows further")
+
+    add = command.add_argument_group("reading (by default worked out from the file)").add_argument
+    add("--encoding", help="such as cp1251")
+    add("--separator", metavar="MARK", help="one character, tab or space")
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="01/02/1994 is in February")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    add("--missing", action="append", metavar="TEXT", help="a further spelling of a gap")
+    add("--header-line", type=int, metavar="N", help="the header's line, or 0 if there is none")
+    add("--blank-lines", choices=("gap", "skip"), help="empty lines in a file with no times")
+    return parser
+
+
+def _join_lists(argv: Sequence[str]) -> list[str]:
+    """Let `--order 0 1 1` stand for `--order 0,1,1`, without swallowing the file's name."""
+    joined: list[str] = []
+    for word in argv:
+        if len(joined) > 1 and joined[-2] in _LISTS and re.fullmatch(r"\d[\d.,]*", word):
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _numbers(kind: type, example: str, *counts: int) -> Any:
+    def parse(text: str) -> tuple[Any, ...]:
+        with suppress(ValueError):
+            found = tuple(map(kind, re.split(r"[,\s]+", text.strip("()[] "))))
+            if len(found) in counts or not counts:
+                return found
+        raise argparse.ArgumentTypeError(f"expected numbers such as {example}, not {text!r}")
+
+    return parse
+
+
+def _box_cox(text: str) -> float | str:
+    with suppress(ValueError):
+        return text if text == "auto" else float(text)
+    raise argparse.ArgumentTypeError(f"expected a number (0 for logs) or auto, not {text!r}")
+
+
+def _check(args: argparse.Namespace) -> None:
+    limits.horizon(args.horizon)
+    if args.period is not None:
+        limits.whole_number(args.period, "--period", 1, limits.PERIOD)
+    if args.order is None and (args.seasonal_order or args.trend):
+        raise ValueError("--seasonal-order and --trend describe a fixed model: give --order too")
+    if args.order and (args.average or args.criterion):
+        raise ValueError("--average and --criterion steer the automatic search: leave out --order")
+    if args.period and (args.seasonal_order or ())[3:] not in ((), (args.period,)):
+        raise ValueError("--period and the s in --seasonal-order differ: give only one")
+    if args.plot and Path(args.plot).suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot needs a file name that ends in {', '.join(_PLOT_FORMATS)}")
+    _check_outputs(args)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    names = [name for name in (args.output, args.plot) if name not in (None, "-")]
+    outputs = [Path(name).expanduser().resolve() for name in names]
+    if len(set(outputs)) < len(outputs):
+        raise ValueError("--output and --plot name the same file: change one")
+    for path in outputs:
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise ValueError(f"cannot write {path}: its folder is absent or read-only")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"cannot write {path}: it is not a file")
+        with suppress(OSError):  # one of the two does not exist
+            source = sys.stdin.fileno() if args.file == "-" else os.path.expanduser(args.file)
+            if os.path.samestat(os.stat(source), path.stat()):
+                raise ValueError(f"{path} is the input, and would be lost: name another file")

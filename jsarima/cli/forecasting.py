@@ -1,0 +1,143 @@
+"""`jsarima forecast`: read a file, fit its series and report on them."""
+
+import argparse
+import sys
+import warnings
+from collections import Counter
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jsarima.cli import output
+from jsarima.cli.messages import say
+from jsarima.data.csv.options import Options
+from jsarima.data.csv.reader import read
+from jsarima.data.inputs import read_panel, read_series
+from jsarima.model import SARIMA
+from jsarima.results.forecast import Forecast, read_levels
+from jsarima.selection.auto import AutoSARIMA
+
+_MOST_LISTED, _MOST_MODELS = 20, 5
+_DOUBTFUL = ("fallback", "not_converged")
+
+
+class _Found(NamedTuple):
+    forecast: Forecast
+    table: pd.DataFrame
+    rows: list[int]  # the series of `forecast` that are in the table
+
+
+def forecast(args: argparse.Namespace) -> tuple[int, int]:
+    """Write the forecasts. Return how many series have one, and how many failed."""
+    options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+    read_levels(args.levels)
+    stdin = getattr(sys.stdin, "buffer", sys.stdin)
+    data, failed = read(stdin if args.file == "-" else args.file, options)
+    many = isinstance(data, pd.DataFrame) and list(data)[:2] == ["unique_id", "ds"]
+    found = _many(data, failed, args) if many else _one(data, args)
+    done = len(found.rows) if found else 0
+    for name, reason in failed.items():
+        say(f"failed: series {name!r}: {reason}")
+    if failed:
+        say(f"{len(failed):,} of {len(failed) + done:,} series failed")
+    if found:
+        output.write(found.table, args.output)
+        if args.plot:
+            output.plot(found.forecast, found.rows, args.levels, args.plot)
+    return done, len(failed)
+
+
+def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Found:
+    y, past, future = data, None, None
+    if isinstance(data, pd.DataFrame):  # rows after the last value hold the future regressors
+        y = data.iloc[:, 0]
+        y = y.loc[: y.last_valid_index()]
+        past, future = data.iloc[: len(y), 1:], data.iloc[len(y) : len(y) + args.horizon, 1:]
+        if (steps := int(future.notna().all(axis=1).sum())) < args.horizon:
+            raise ValueError(_short_future(steps, args.horizon))
+    panel = read_series(y, past)
+    model = _model(args, panel.period)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes repeat it
+        fit = model.fit(panel)
+    forecast = fit.forecast(args.horizon, future)
+    if not args.quiet:
+        say(f"{'Average of models around ' * args.average}{fit.model}")
+        for remark in fit.notes:
+            say(f"note: {remark}")
+    return _Found(forecast, forecast.to_frame(args.levels).reset_index(names="ds"), [0])
+
+
+def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) -> _Found | None:
+    """The series that cannot be forecast join `failed`."""
+    future = None
+    if args.exog:
+        ids, observed = data["unique_id"], data["y"].notna()
+        ahead = ~observed[::-1].groupby(ids).cummax()[::-1] & observed.groupby(ids).transform("any")
+        needed = ahead & (ahead.groupby(ids).cumsum() <= args.horizon)
+        steps = (needed & data.iloc[:, 3:].notna().all(axis=1)).groupby(ids).sum()
+        short = steps[(steps < args.horizon) & observed.groupby(ids).any()]
+        failed |= {name: _short_future(n, args.horizon) for name, n in short.items()}
+        kept = ~ids.isin(short.index)
+        data, future = data[kept & ~ahead], data[kept & needed]
+        if data.empty:
+            return None
+    panel = read_panel(data)
+    fits = _model(args, panel.period).fit_batch(panel, progress=False if args.quiet else None)
+    usable = np.isin(fits.status, ("ok", "exact", *_DOUBTFUL))
+    failed |= dict(zip(fits.ids[~usable], fits.reason[~usable], strict=True))
+    if not usable.any():
+        return None
+    if not args.quiet:
+        _report(fits.to_frame()[usable])
+    forecast = fits.forecast(args.horizon, future)
+    table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]
+    return _Found(forecast, table, np.flatnonzero(usable).tolist())
+
+
+def _model(args: argparse.Namespace, dated_period: int | None) -> SARIMA | AutoSARIMA:
+    period = args.period or dated_period
+    if args.order is None:
+        if period is None:
+            warnings.warn(
+                "the file's times show no season: set --period if it has one", stacklevel=1
+            )
+        return AutoSARIMA(
+            args.period,
+            box_cox=args.box_cox,
+            average=args.average,
+            criterion=args.criterion or "aicc",
+        )
+    if args.period and not args.seasonal_order:
+        warnings.warn(
+            "--period does nothing to a fixed model without --seasonal-order", stacklevel=1
+        )
+    seasonal = args.seasonal_order or (0, 0, 0, 0)
+    if len(seasonal) == 3:
+        if any(seasonal) and (period or 1) == 1:
+            raise ValueError(
+                "--seasonal-order needs a period, which the file's times do not give: set --period"
+            )
+        seasonal = (*seasonal, period or 0)
+    return SARIMA(args.order, seasonal, args.trend, args.box_cox)
+
+
+def _short_future(steps: int, horizon: int) -> str:
+    return (
+        f"the regressors are known for {steps} of the {horizon} steps to forecast: add rows that "
+        "give them and leave the value empty, or shorten --horizon"
+    )
+
+
+def _report(fits: pd.DataFrame) -> None:
+    """Each series' model or, if there are many, the commonest. Doubtful fits are always named."""
+    few = len(fits) <= _MOST_LISTED
+    if not few:
+        counts = Counter(fits["model"])
+        for model, count in counts.most_common(_MOST_MODELS):
+            say(f"{count:,} series: {model}")
+        if len(counts) > _MOST_MODELS:
+            say(f"and {len(counts) - _MOST_MODELS:,} other models")
+    for row in (fits if few else fits[fits["status"].isin(_DOUBTFUL)]).itertuples():
+        say(f"series {row.Index!r}: {row.model}" + f". {row.reason}" * bool(row.reason))
