@@ -1,8 +1,9 @@
 """Where the optimiser starts.
 
-An ARMA likelihood has local optima of two known kinds. An MA root on the unit circle is always a
-stationary point. And an AR root that nearly cancels an MA root adds a narrow peak or dip to the
-spectrum, at any frequency that happens to help. There is a start for each kind.
+An ARMA likelihood has local optima of known kinds. An MA root on the unit circle is always a
+stationary point. An AR root that nearly cancels an MA root adds a narrow peak or dip to the
+spectrum, at any frequency that happens to help. And a slow cycle can pass for a trend. There are
+starts for each kind.
 """
 
 from functools import cache
@@ -19,6 +20,8 @@ _PLAIN_SEASONAL: Pacf = (), (-0.5,)
 _ON_THE_CIRCLE: Pacf = (), (-0.95,)
 _CANCELLING: list[Pacf] = [((0.8,), (-0.95,)), ((-0.8,), (0.95,))]
 _CANCELLING_SEASONAL: list[Pacf] = [((0.3,), (-0.9,)), ((0.95,), (-0.7,)), ((-0.7,), (0.5,))]
+_PAIRS_NEAR_THE_CIRCLE: list[Pacf] = [((), (0, 0.95)), ((), (0.9, 0.5))]
+_SLOW_CYCLE: Pacf = (0.99, -0.97), (-0.97,)
 _FREQUENCIES = np.pi * (np.arange(6) + 0.25) / 5.5
 
 
@@ -30,6 +33,10 @@ def default_starts(layout: Layout) -> np.ndarray:
     seasonal = _CANCELLING_SEASONAL if P and Q else [_ON_THE_CIRCLE] if Q else []
     regular = regular + [_PLAIN] * (len(seasonal) - len(regular))
     pairs = [(_PLAIN, _PLAIN_SEASONAL), *zip(regular, cycle(seasonal or [_PLAIN_SEASONAL]))]
+    if q == 2 and p < 2:
+        pairs += [(pacf, _PLAIN_SEASONAL) for pacf in _PAIRS_NEAR_THE_CIRCLE]
+    if p >= 2 and q:
+        pairs.append((_SLOW_CYCLE, _PLAIN_SEASONAL))
     if min(p, q) >= 2:
         pairs += [(_dip(frequency), _PLAIN_SEASONAL) for frequency in _FREQUENCIES]
     if min(P, Q) >= 2:
