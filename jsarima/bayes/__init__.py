@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from jsarima.bayes.comparison import average_forecast
-from jsarima.bayes.comparison import compare as compare
 
 if TYPE_CHECKING:
     from jsarima.bayes.batch import PooledPosterior, PosteriorBatch

@@ -1,8 +1,6 @@
 """The posteriors of many series."""
 
 import os
-from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,15 +11,14 @@ from jsarima.bayes import diagnostics
 from jsarima.bayes.draws import SAMPLERS, Draws
 from jsarima.bayes.evidence import Evidence
 from jsarima.bayes.posterior import Posterior
-from jsarima.estimation.estimates import STATUSES
-from jsarima.results.forecast import Forecast, row_of, row_with_id
+from jsarima.results.collection import Collection
+from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 
-_REASONS_SHOWN = 5
 _POPULATION_R_HAT, _POPULATION_ESS = 1.05, 100
 
 
-class PosteriorBatch:
+class PosteriorBatch(Collection[Posterior]):
     """A posterior for each series, as `SARIMA.sample_batch` returns it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that has no posterior.
@@ -34,15 +31,10 @@ class PosteriorBatch:
     ([True, True], 69)
     """
 
-    _kind = "posterior_batch"
+    _kind, _noun = "posterior_batch", "posterior"
 
     def __init__(self, draws: Draws) -> None:
         self._draws, self._panel, self._entries = draws, draws.panel, draws.entries
-
-    @property
-    def ids(self) -> pd.Index:
-        """Each series' id: sorted for a long frame, and its position where there is none."""
-        return self._panel.ids.copy()
 
     @property
     def params(self) -> Any:
@@ -60,21 +52,6 @@ class PosteriorBatch:
         view = self._draws.values.view()
         view.flags.writeable = False
         return view
-
-    @property
-    def status(self) -> np.ndarray:
-        """As `BatchFit.status`. "ok", "exact" and "not_converged" have draws."""
-        return np.array(STATUSES)[self._entries.status]
-
-    @property
-    def reason(self) -> np.ndarray:
-        """Why each status is not "ok"; otherwise empty."""
-        return self._entries.reason.copy()
-
-    @property
-    def nobs(self) -> np.ndarray:
-        """The observations in each likelihood."""
-        return self._entries.nobs.copy()
 
     @property
     def sampler(self) -> np.ndarray:
@@ -100,7 +77,7 @@ class PosteriorBatch:
         """A row for each series: its status, reason, sampler, diagnostics and evidence."""
         columns = {name: getattr(self, name) for name in ("status", "reason", "nobs", "sampler")}
         numbers = "ess", "pareto_k", "r_hat", "log_evidence", "evidence_stderr"
-        return self._frame(columns | {name: self._draws.facts[name] for name in numbers}, None)
+        return self._frame(columns | {name: self._draws.facts[name] for name in numbers})
 
     def summary(self) -> Summary:
         """How the posterior means and diagnostics are spread, and what became of the series."""
@@ -112,18 +89,17 @@ class PosteriorBatch:
         table = table.quantile([0, 0.25, 0.5, 0.75, 1]).T
         table = table.set_axis(["min", "25%", "50%", "75%", "max"], axis=1)
         title = f"Posteriors of {self._draws.spec}, on {len(self):,} series"
-        return summarize(title, Counter(self.status.tolist()), table, self._notes())
+        return summarize(title, self._counts(), table, self._notes())
 
-    def forecast(self, h: int, exog: Any = None, *, draws: int | None = None) -> Forecast:
+    def forecast(
+        self, h: int, exog: Any = None, *, draws: int | None = None, progress: bool | None = None
+    ) -> Forecast:
         """Forecast `h` steps of every series, mixing the exact forecasts of `draws` draws.
 
-        By default that is 200, or fewer where a long season makes each one slow.
+        By default that is 200, or fewer where a long season makes each one slow. `progress` is as
+        in `SARIMA.fit_batch`.
         """
-        return self._draws.forecast(h, exog, draws, batched=True)
-
-    def by_id(self, key: Any) -> Posterior:
-        """The posterior of the series with this id, even if ids are integers."""
-        return self[row_with_id(self._panel, key)]
+        return self._draws.forecast(h, exog, draws, batched=True, progress=progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws and their data to one file, atomically. `js.load` reads it."""
@@ -131,32 +107,11 @@ class PosteriorBatch:
 
         storage.save(path, self._kind, self._draws)
 
-    def __len__(self) -> int:
-        return len(self._panel)
-
-    def __getitem__(self, key: Any) -> Posterior:
-        row = row_of(self._panel, key)
-        if not self._entries.usable[row]:
-            name, reason = self._panel.ids[row], self._entries.reason[row]
-            raise ValueError(f"Series {name} has no posterior. {reason}")
-        return Posterior(self._draws.one(row))
-
-    def __contains__(self, key: Any) -> bool:
-        return key in self._panel.ids
-
-    def __iter__(self) -> Iterator[Posterior]:
-        return (self[row] for row in range(len(self)))
-
     def __repr__(self) -> str:
-        counts = ", ".join(f"{n:,} {status}" for status, n in Counter(self.status).most_common())
-        return f"<{type(self).__name__} of {self._draws.spec}: {counts}>"
+        return self._describe(self._draws.spec)
 
-    def _notes(self) -> list[str]:
-        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
-        return [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
-
-    def _frame(self, values: Any, columns: Any) -> Any:
-        return self._panel.native(pd.DataFrame(values, self.ids, columns))
+    def _member(self, row: int) -> Posterior:
+        return Posterior(self._draws.one(row))
 
 
 class PooledPosterior(PosteriorBatch):

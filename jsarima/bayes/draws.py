@@ -99,7 +99,9 @@ class Draws:
         each = int(kernels.bucket(self.panel.lengths.max() + h)) * state**2
         return min(self.values.shape[1], max(_FEWEST_COMPONENTS, _FORECAST_WORK // each))
 
-    def forecast(self, h: int, exog: Any, draws: int | None, *, batched: bool) -> Forecast:
+    def forecast(
+        self, h: int, exog: Any, draws: int | None, *, batched: bool, progress: bool | None = None
+    ) -> Forecast:
         """The mixture of the exact normal forecasts of evenly spaced draws."""
         if draws is None:
             draws = self.affordable(limits.horizon(h))
@@ -107,7 +109,7 @@ class Draws:
         count = min(limits.whole_number(draws, "draws", 1, limits.NUMBERS), self.values.shape[1])
         h, entries = limits.horizon(h, count * len(self.panel)), self.table(self.spaced(count))
         future = self.panel.future_exog(exog, h)
-        found = filtering.forecasts(self.panel, entries, h, future, batched=True)
+        found = filtering.forecasts(self.panel, entries, h, future, batched=True, progress=progress)
         shape = len(self.panel), count
         centre, scale = (x.reshape(*shape, h) for x in found)
         rest = np.full(shape, 1 / count), entries.lam.reshape(shape), np.full(shape, np.inf)

@@ -84,14 +84,15 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
         if data.empty:
             return None
     panel = read_panel(data)
-    fits = _model(args, panel.period).fit_batch(panel, progress=False if args.quiet else None)
+    progress = False if args.quiet else None
+    fits = _model(args, panel.period).fit_batch(panel, progress=progress)
     usable = np.isin(fits.status, ("ok", "exact", *_DOUBTFUL))
     failed |= dict(zip(fits.ids[~usable], fits.reason[~usable], strict=True))
     if not usable.any():
         return None
     if not args.quiet:
         _report(fits.to_frame()[usable])
-    forecast = fits.forecast(args.horizon, future)
+    forecast = fits.forecast(args.horizon, future, progress=progress)
     table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]
     return _Found(forecast, table, np.flatnonzero(usable).tolist())
 

@@ -26,7 +26,13 @@ GAPS_IN_LONG_MEMORY = "ARFIMA cannot handle gaps in a series. Fill them first."
 
 
 def forecasts(
-    panel: Panel, entries: Estimates, h: int, future: np.ndarray, *, batched: bool
+    panel: Panel,
+    entries: Estimates,
+    h: int,
+    future: np.ndarray,
+    *,
+    batched: bool,
+    progress: bool | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means and standard deviations (entries, h) on the transformed scale; NaN without a fit.
 
@@ -41,7 +47,7 @@ def forecasts(
         steps = np.arange(len(part))[:, None], panel.lengths[part.series, None] + np.arange(h)
         mean[block], deviation[block] = (x[steps] for x in found)
 
-    _each_usable_block(work, panel, entries, h, "Forecasting")
+    _each_usable_block(work, panel, entries, h, "Forecasting", progress)
     return mean, deviation
 
 
@@ -134,12 +140,17 @@ _smooth = jax.jit(forecast.smooth, static_argnames=("layout", "lags"))
 
 
 def _each_usable_block(
-    work: Callable[[np.ndarray], None], panel: Panel, entries: Estimates, h: int, label: str
+    work: Callable[[np.ndarray], None],
+    panel: Panel,
+    entries: Estimates,
+    h: int,
+    label: str,
+    progress: bool | None = None,
 ) -> None:
     usable = np.flatnonzero(entries.usable)
     lengths = panel.lengths[entries.series[usable]] + h
     parts = workers.blocks(lengths, kernels.block_size(), entries.beta.shape[1])
-    workers.each_block(work, [usable[part] for part in parts], label)
+    workers.each_block(work, [usable[part] for part in parts], label, progress)
 
 
 def _predictions(

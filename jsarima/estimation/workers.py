@@ -98,5 +98,5 @@ def bar_style(show: bool | None, quiet_seconds: float = _QUIET_SECONDS) -> dict[
 def _progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], object]]:
     from tqdm import tqdm
 
-    with tqdm(desc=label, total=total, unit=" series", **bar_style(show)) as bar:
+    with tqdm(desc=label, total=total, unit="", **bar_style(show)) as bar:
         yield bar.update

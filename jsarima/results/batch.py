@@ -1,7 +1,6 @@
 """Models fitted to many series."""
 
 import os
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from jsarima.estimation import information
-from jsarima.estimation.estimates import CRITERIA, NOT_CONVERGED, STATUSES
+from jsarima.estimation.estimates import CRITERIA, NOT_CONVERGED
 from jsarima.results.candidates import labels
+from jsarima.results.collection import Collection
 from jsarima.results.fit import Fit
 from jsarima.results.fitted import Fitted
-from jsarima.results.forecast import Forecast, row_of, row_with_id
+from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 
-_REASONS_SHOWN = 5
 
-
-class BatchFit:
+class BatchFit(Collection[Fit]):
     """A fit for each series, as `SARIMA.fit_batch` and `auto_sarima_batch` return it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that could not be fitted.
@@ -34,13 +32,10 @@ class BatchFit:
     ((3, 6), 87)
     """
 
+    _noun = "fit"
+
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self._panel, self._entries = fitted, fitted.panel, fitted.entries
-
-    @property
-    def ids(self) -> pd.Index:
-        """Each series' id: sorted for a long frame, and its position where there is none."""
-        return self._panel.ids.copy()
 
     @property
     def params(self) -> Any:
@@ -51,20 +46,6 @@ class BatchFit:
     def stderr(self) -> Any:
         """Standard errors, laid out as `params`."""
         return self._parameter_frame(self._stderr)
-
-    @property
-    def status(self) -> np.ndarray:
-        """It is "ok" where all went well, and otherwise what `reason` explains.
-
-        "exact", "fallback" and "not_converged" have forecasts, as in `Fit.status`. "too_short",
-        "bad_data" and "failed" have none.
-        """
-        return np.array(STATUSES)[self._entries.status]
-
-    @property
-    def reason(self) -> np.ndarray:
-        """Why each status is not "ok", or what else there is to say; otherwise empty."""
-        return self._entries.reason.copy()
 
     @property
     def converged(self) -> np.ndarray:
@@ -96,11 +77,6 @@ class BatchFit:
         """As `Fit.hqic`."""
         return self._entries.criterion("hqic")
 
-    @property
-    def nobs(self) -> np.ndarray:
-        """The observations in each likelihood."""
-        return self._entries.nobs.copy()
-
     def to_frame(self) -> Any:
         """A row for each series: its model, status, reason, log-likelihood and criteria."""
         entries, layout = self._entries, self._entries.layout
@@ -120,23 +96,20 @@ class BatchFit:
         """How the estimates are spread, and what became of the series."""
         table = pd.DataFrame(self._by_name(self._entries.parameters)).describe().T
         table = table.astype({"count": int})[["count", "min", "25%", "50%", "75%", "max"]]
-        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
-        notes = [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
         return summarize(
-            f"{self._fitted.label}, on {len(self):,} series", self._counts(), table, notes
+            f"{self._fitted.label}, on {len(self):,} series", self._counts(), table, self._notes()
         )
 
-    def forecast(self, h: int, exog: Any = None) -> Forecast:
-        """Forecast `h` steps of every series. `exog` holds the regressors' future values."""
-        return self._fitted.forecast(h, exog, batched=True)
+    def forecast(self, h: int, exog: Any = None, *, progress: bool | None = None) -> Forecast:
+        """Forecast `h` steps of every series. `exog` holds the regressors' future values.
+
+        `progress` is as in `SARIMA.fit_batch`.
+        """
+        return self._fitted.forecast(h, exog, batched=True, progress=progress)
 
     def append(self, new: Any, exog: Any = None) -> "BatchFit":
         """The fits with further observations, in any form that `fit_batch` takes; no refitting."""
         return BatchFit(self._fitted.append(new, exog, batched=True))
-
-    def by_id(self, key: Any) -> Fit:
-        """The fit of the series with this id, even if ids are integers."""
-        return self[row_with_id(self._panel, key)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fits and their data to one file, atomically. `js.load` reads it."""
@@ -144,34 +117,15 @@ class BatchFit:
 
         storage.save_fitted(path, self._fitted, batched=True)
 
-    def __len__(self) -> int:
-        return len(self._panel)
-
-    def __getitem__(self, key: Any) -> Fit:
-        row = row_of(self._panel, key)
-        if not self._entries.usable[row]:
-            raise ValueError(
-                f"Series {self._panel.ids[row]} has no fit. {self._entries.reason[row]}"
-            )
-        return Fit(self._fitted.one(row))
-
-    def __contains__(self, key: Any) -> bool:
-        return key in self._panel.ids
-
-    def __iter__(self) -> Iterator[Fit]:
-        return (self[row] for row in range(len(self)))
-
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count:,} {status}" for status, count in self._counts().items())
-        return f"<BatchFit of {self._fitted.label}: {counts}>"
+        return self._describe(self._fitted.label)
+
+    def _member(self, row: int) -> Fit:
+        return Fit(self._fitted.one(row))
 
     @cached_property
     def _stderr(self) -> np.ndarray:
         return information.standard_errors(self._panel, self._entries, batched=True)
-
-    def _counts(self) -> dict[str, int]:
-        counts = np.bincount(self._entries.status).tolist()
-        return {status: count for status, count in zip(STATUSES, counts, strict=False) if count}
 
     def _by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
         present, names = self._entries.present, self._entries.names(self._panel.exog_names)
@@ -180,6 +134,3 @@ class BatchFit:
 
     def _parameter_frame(self, values: np.ndarray) -> Any:
         return self._frame(self._by_name(values))
-
-    def _frame(self, columns: dict[str, np.ndarray]) -> Any:
-        return self._panel.native(pd.DataFrame(columns, self.ids))

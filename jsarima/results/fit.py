@@ -82,7 +82,10 @@ class Fit:
 
     @property
     def loglik(self) -> float:
-        """The exact log-likelihood at the estimates, whichever method found them."""
+        """The exact log-likelihood at the estimates, whichever method found them.
+
+        With a Box-Cox transform it is that of the transformed series, without the Jacobian.
+        """
         return float(self._entry.loglik[0])
 
     @property
@@ -173,8 +176,8 @@ class Fit:
         )
         facts = {"observations": self.nobs, "log-likelihood": self.loglik}
         facts |= {name.upper().replace("CC", "Cc"): self._criterion(name) for name in CRITERIA}
-        of = "" if self._panel.name is None else f" for {self._panel.name}"
-        title = f"{self._fitted.label}{of}, by {_METHODS[self._entry.method]}"
+        of = "" if self._panel.name is None else f"Fit for {self._panel.name}: "
+        title = f"{of}{self._fitted.label}, by {_METHODS[self._entry.method]}"
         return summarize(title, facts, table, self.notes, remarks)
 
     def diagnose(self, *, lags: int | None = None, period: int | None = None) -> "Diagnosis":

@@ -48,15 +48,21 @@ class Fitted:
     def components(self) -> Members:
         return self.members or Members.single(self.entries)
 
-    def forecast(self, h: int, exog: Any, *, batched: bool) -> Forecast:
+    def forecast(
+        self, h: int, exog: Any, *, batched: bool, progress: bool | None = None
+    ) -> Forecast:
         h = limits.horizon(h, len(self.components().entries))
-        mixture = self.predict(self.panel.future_exog(exog, h), batched=batched)
+        mixture = self.predict(self.panel.future_exog(exog, h), batched=batched, progress=progress)
         return Forecast(self.panel, mixture, self.label, batched=batched)
 
-    def predict(self, future: np.ndarray, *, batched: bool) -> Mixture:
+    def predict(
+        self, future: np.ndarray, *, batched: bool, progress: bool | None = None
+    ) -> Mixture:
         """The distribution of the steps that have these regressors (series, h, k)."""
         (entries, weight, dof), h = self.components(), future.shape[1]
-        centre, scale = filtering.forecasts(self.panel, entries, h, future, batched=batched)
+        centre, scale = filtering.forecasts(
+            self.panel, entries, h, future, batched=batched, progress=progress
+        )
         return Mixture.gather(
             len(self.panel), entries.series, centre, scale, weight, entries.lam, dof
         )

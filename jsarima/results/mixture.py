@@ -57,7 +57,7 @@ class Mixture(NamedTuple):
         overall = (weight * mean).sum(1)
         if mean.shape[1] > 1:
             variance += (mean - overall[:, None]) ** 2
-        if (unbounded := (self.lam < 0).any(1)).any():
+        if len(unbounded := np.flatnonzero((self.lam < 0).any(1))):
             overall[unbounded] = self.take(unbounded).quantile(0.5)
         return overall, np.sqrt((weight * variance).sum(1))
 

@@ -128,13 +128,17 @@ def _score(
     points = np.where(inside, panel.offsets[:-1, None, None] + positions, 0)
     actual = np.where(inside & np.isfinite(panel.values[points]), panel.values[points], np.nan)
     future = panel.exog[points].reshape(ends.size, h, len(panel.exog_names))
-    mixture = fitted.predict(np.nan_to_num(future, posinf=0, neginf=0), batched=True)
+    mixture = fitted.predict(
+        np.nan_to_num(future, posinf=0, neginf=0), batched=True, progress=False
+    )
     unknown = ~np.isfinite(future.sum(2))[:, None]
     mixture = mixture._replace(centre=np.where(unknown, np.nan, mixture.centre))
 
     bare = replace(fitted.panel, exog=fitted.panel.exog[:, :0], exog_names=(), terms=()).checked()
     naive = SARIMA((0, 0, 0), (0, 1, 0, period)) if period > 1 else SARIMA((0, 1, 0))
-    rival = naive.fit_batch(bare, progress=False)._fitted.predict(future[..., :0], batched=True)
+    rival = naive.fit_batch(bare, progress=False)._fitted.predict(
+        future[..., :0], batched=True, progress=False
+    )
     scale = _mean_seasonal_change(bare, period).reshape(*ends.shape, 1)
 
     columns, loss = scores.losses(mixture, actual, scale, levels)

@@ -131,9 +131,10 @@ def test_the_optima_of_m3_are_reached(m3_monthly, column, order, seasonal, share
 
 
 def test_progress_goes_to_standard_error(capsys):
-    AIRLINE.fit_batch(SERIES, progress=True)
+    AIRLINE.fit_batch(SERIES, progress=True).forecast(3, progress=True)
     printed = capsys.readouterr()
-    assert (printed.out, "4/4" in printed.err) == ("", True)
+    assert printed.out == ""
+    assert all(text in printed.err for text in ("Fitting", "Forecasting", "4/4"))
 
 
 def test_ctrl_c_stops_the_blocks_under_way_and_starts_no_more():

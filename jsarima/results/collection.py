@@ -1,0 +1,85 @@
+"""What a batch of fits and a batch of posteriors have in common."""
+
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jsarima.data.panel import Panel
+from jsarima.estimation.estimates import STATUSES, Estimates
+from jsarima.results.forecast import row_of, row_with_id
+
+Member = TypeVar("Member")
+
+_REASONS_SHOWN = 5
+
+
+class Collection(Generic[Member]):
+    """A result for each series, found by position or by id."""
+
+    _panel: Panel
+    _entries: Estimates
+    _noun: str  # for a member, in messages
+
+    @property
+    def ids(self) -> pd.Index:
+        """Each series' id: sorted for a long frame, and its position where there is none."""
+        return self._panel.ids.copy()
+
+    @property
+    def status(self) -> np.ndarray:
+        """It is "ok" where all went well, and otherwise what `reason` explains.
+
+        "exact", "fallback" and "not_converged" have forecasts, as in `Fit.status`. "too_short",
+        "bad_data" and "failed" have none.
+        """
+        return np.array(STATUSES)[self._entries.status]
+
+    @property
+    def reason(self) -> np.ndarray:
+        """Why each status is not "ok", or what else there is to say; otherwise empty."""
+        return self._entries.reason.copy()
+
+    @property
+    def nobs(self) -> np.ndarray:
+        """The observations in each likelihood."""
+        return self._entries.nobs.copy()
+
+    def by_id(self, key: Any) -> Member:
+        """The result for the series with this id, even if ids are integers."""
+        return self[row_with_id(self._panel, key)]
+
+    def __len__(self) -> int:
+        return len(self._panel)
+
+    def __getitem__(self, key: Any) -> Member:
+        row = row_of(self._panel, key)
+        if not self._entries.usable[row]:
+            name, reason = self._panel.ids[row], self._entries.reason[row]
+            raise ValueError(f"Series {name} has no {self._noun}. {reason}")
+        return self._member(row)
+
+    def __contains__(self, key: Any) -> bool:
+        return key in self._panel.ids
+
+    def __iter__(self) -> Iterator[Member]:
+        return (self[row] for row in range(len(self)))
+
+    def _member(self, row: int) -> Member:
+        raise NotImplementedError
+
+    def _counts(self) -> dict[str, int]:
+        counts = np.bincount(self._entries.status).tolist()
+        return {status: count for status, count in zip(STATUSES, counts, strict=False) if count}
+
+    def _describe(self, label: object) -> str:
+        counts = ", ".join(f"{count:,} {status}" for status, count in self._counts().items())
+        return f"<{type(self).__name__} of {label}: {counts}>"
+
+    def _notes(self) -> list[str]:
+        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
+        return [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
+
+    def _frame(self, values: Any, columns: Any = None) -> Any:
+        return self._panel.native(pd.DataFrame(values, self.ids, columns))
