@@ -6,21 +6,19 @@ The public interface is `__all__`, here and in the modules that it lists. All el
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jsarima import datasets, regressors
-from jsarima.core.params import Params
-from jsarima.estimation.cache import enable_cache
-from jsarima.model import ARFIMA, SARIMA
-from jsarima.results.batch import BatchFit
-from jsarima.results.fit import Fit
-from jsarima.results.forecast import Forecast
-from jsarima.results.summary import Summary
-
 if TYPE_CHECKING:
-    from jsarima import analysis, bayes, distributed, plots
-    from jsarima.bayes import compare
+    from jsarima import analysis, bayes, datasets, distributed, plots, regressors
+    from jsarima.bayes.comparison import compare
+    from jsarima.core.params import Params
     from jsarima.data.csv import read_csv
+    from jsarima.estimation.cache import enable_cache
     from jsarima.loading import load
+    from jsarima.model import ARFIMA, SARIMA
+    from jsarima.results.batch import BatchFit
     from jsarima.results.diagnosis import Diagnosis
+    from jsarima.results.fit import Fit
+    from jsarima.results.forecast import Forecast
+    from jsarima.results.summary import Summary
     from jsarima.selection.auto import AutoSARIMA, auto_sarima, auto_sarima_batch
     from jsarima.selection.backtest import backtest
     from jsarima.selection.backtest_result import Backtest
@@ -53,15 +51,23 @@ __all__ = [
     "regressors",
 ]
 
-# These load on first use: some bring in slow imports (NumPyro, ArviZ, matplotlib, Dask).
-_LAZY_MODULES = ("analysis", "bayes", "distributed", "plots")
+# Everything loads on first use, so that nobody waits for what they do not need.
+_LAZY_MODULES = ("analysis", "bayes", "datasets", "distributed", "plots", "regressors")
 _LAZY_NAMES = {
+    "Params": "core.params",
+    "enable_cache": "estimation.cache",
+    "ARFIMA": "model",
+    "SARIMA": "model",
+    "BatchFit": "results.batch",
+    "Fit": "results.fit",
+    "Forecast": "results.forecast",
+    "Summary": "results.summary",
     "AutoSARIMA": "selection.auto",
     "auto_sarima": "selection.auto",
     "auto_sarima_batch": "selection.auto",
     "Backtest": "selection.backtest_result",
     "backtest": "selection.backtest",
-    "compare": "bayes",
+    "compare": "bayes.comparison",
     "Diagnosis": "results.diagnosis",
     "load": "loading",
     "read_csv": "data.csv",
