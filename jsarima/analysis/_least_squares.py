@@ -71,14 +71,40 @@ def difference(rows: np.ndarray, lag: int) -> np.ndarray:
     return result
 
 
-def cholesky_of_products(columns: np.ndarray) -> np.ndarray:
-    """Factor the cross-products of (rows, columns, time), refusing dependent columns."""
-    products = columns @ columns.mT
+def lag_products(rows: np.ndarray, count: int, fixed: Deterministic) -> np.ndarray:
+    """Cross-products of lags 0 to `count` of complete rows, net of the fixed regressors.
+
+    Each differs from the one before it on its diagonal by a term at either end, so the cost
+    hardly grows with the length. A strong fixed pattern would cancel digits: use it on noise.
+    """
+    lags = sliding_window_view(rows, rows.shape[1] - count, axis=1)[:, ::-1]
+    times = np.arange(lags.shape[-1])
+    ends = np.stack([rows[:, :count][:, ::-1], rows[:, ::-1][:, :count]], axis=-1)
+    products = np.empty((len(rows), count + 1, count + 1))
+    products[:, 0] = products[:, :, 0] = np.vecdot(lags, lags[:, :1])
+    products[:, 1:, 1:] = ends @ (ends * [1, -1]).mT
+    for lag in range(1, count + 1):
+        products[:, lag, 1:] += products[:, lag - 1, :-1]
+    if fixed.seasons:
+        cycles, extra = divmod(len(times), fixed.seasons)
+        sums = lags[..., : len(times) - extra].reshape(len(rows), count + 1, cycles, -1).sum(axis=2)
+        sums[..., :extra] += lags[..., len(times) - extra :]
+        sums /= np.sqrt(np.bincount(times % fixed.seasons))
+        products -= sums @ sums.mT
+    if fixed.slope:
+        line = _remove_means(1.0 * times, times % fixed.seasons)
+        along = np.vecdot(lags, line / np.linalg.norm(line))
+        products -= along[:, :, None] * along[:, None]
+    return products
+
+
+def checked_cholesky(products: np.ndarray, nobs: int) -> np.ndarray:
+    """Factor the cross-products of columns of that length, refusing dependent columns."""
     try:
         factor = np.linalg.cholesky(products)
     except np.linalg.LinAlgError:
         raise ValueError(_EXACT) from None
-    floor = 1e-13 * np.linalg.diagonal(products) + columns.shape[-1] * _ROUNDING**2
+    floor = 1e-13 * np.linalg.diagonal(products) + nobs * _ROUNDING**2
     if (np.linalg.diagonal(factor) ** 2 <= floor).any():
         raise ValueError(_EXACT)
     return factor
@@ -96,6 +122,13 @@ class Regression(NamedTuple):
     nobs: int
     df: int
 
+    @classmethod
+    def of(cls, products: np.ndarray, nobs: int, fixed_terms: int) -> "Regression":
+        """From the cross-products of the regressors and, last, the response."""
+        factor = checked_cholesky(products, nobs)
+        df = nobs - fixed_terms - (products.shape[-1] - 1)
+        return cls(factor[:, :-1, :-1], factor[:, -1, :-1], factor[:, -1, -1] ** 2, nobs, df)
+
     @property
     def scaled_effects(self) -> np.ndarray:
         """Effects in residual standard deviations. The last is its regressor's t statistic."""
@@ -106,8 +139,5 @@ def regress(response: np.ndarray, regressors: list[np.ndarray], fixed: Determini
     """Regress over the times at which no term is missing."""
     columns = np.concatenate([*regressors, response[:, None]], axis=1)
     times = np.flatnonzero(~np.isnan(columns[0]).any(axis=0))
-    factor = cholesky_of_products(fixed.remove(columns.take(times, axis=-1), times))
-    df = len(times) - fixed.size(times) - (columns.shape[1] - 1)
-    return Regression(
-        factor[:, :-1, :-1], factor[:, -1, :-1], factor[:, -1, -1] ** 2, len(times), df
-    )
+    columns = fixed.remove(columns.take(times, axis=-1), times)
+    return Regression.of(columns @ columns.mT, len(times), fixed.size(times))

@@ -2,12 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jsarima.analysis._frequencies import pair_blocks, seasonal_waves
-from jsarima.analysis._least_squares import Deterministic, difference, lagged, regress
+from jsarima.analysis._least_squares import (
+    Deterministic,
+    Regression,
+    difference,
+    lag_products,
+    lagged,
+    regress,
+)
 from jsarima.analysis._null import simulate, simulation_shape
 from jsarima.data.limits import whole_number
 
@@ -89,7 +97,8 @@ def null_draws(values: np.ndarray, spec: Specification, nobs: int) -> np.ndarray
     shape = simulation_shape(values, nobs, enough=max(600, 50 * spec.period, 20 * spec.lags))
     width = spec.lags + 3 + (spec.period if spec.family is HEGY else 2)
     integrate = (spec.period, *spec.family.differences)
-    return simulate(_statistics, (spec,), shape, width=width, integrate=integrate)
+    statistics = _hegy_of_complete_noise if spec.family is HEGY and not shape[1] else _statistics
+    return simulate(statistics, (spec,), shape, width=width, integrate=integrate)
 
 
 def _statistics(rows: np.ndarray, spec: Specification) -> np.ndarray:
@@ -109,27 +118,66 @@ def _choose_lags(response: np.ndarray, terms: np.ndarray, spec: Specification) -
     if not spec.choose:
         return np.full(len(response), spec.lags)
     fit = regress(response, [terms, lagged(response, spec.lags)], spec.fixed)
-    gains = np.column_stack([fit.effects[:, terms.shape[1] :] ** 2, fit.rss])
+    return _least_aic(fit, spec.lags)
+
+
+def _least_aic(fit: Regression, most: int) -> np.ndarray:
+    """How many of the last `most` regressors to keep."""
+    gains = np.column_stack([fit.effects[:, -most:] ** 2, fit.rss])
     rss = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
-    return np.argmin(fit.nobs * np.log(rss) + 2 * np.arange(spec.lags + 1), axis=1)
+    return np.argmin(fit.nobs * np.log(rss) + 2 * np.arange(most + 1), axis=1)
 
 
 def _hegy_terms(rows: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
     """Filter the last season's values so that each term keeps the unit root of one frequency."""
-    filters = np.ones((period, period))
-    filters[1:] = seasonal_waves(np.arange(1, period + 1), period)
-    return difference(rows, period), filters @ np.ascontiguousarray(lagged(rows, period))
+    past = np.ascontiguousarray(lagged(rows, period))
+    return difference(rows, period), _hegy_filters(period) @ past
+
+
+@lru_cache(maxsize=1)
+def _hegy_filters(period: int) -> np.ndarray:
+    return np.vstack([np.ones(period), seasonal_waves(np.arange(1, period + 1), period)])
 
 
 def _hegy_statistics(
     response: np.ndarray, terms: np.ndarray, lags: int, fixed: Deterministic
 ) -> tuple[np.ndarray, int]:
-    """Frequency 0, each seasonal frequency, those jointly, and all jointly."""
-    period = terms.shape[1]
     fit = regress(response, [lagged(response, lags), terms], fixed)
+    return _by_frequency(fit, lags), fit.nobs
+
+
+def _hegy_of_complete_noise(rows: np.ndarray, spec: Specification) -> np.ndarray:
+    """`_statistics`, far sooner at a long period: HEGY's regression is an autoregression of order
+    period + lags in other coordinates, so only its cross-products need changing."""
+    period, fixed, n = spec.period, spec.fixed, rows.shape[1]
+
+    def fit(products: np.ndarray, lags: int) -> Regression:
+        response_last = np.roll(products, (-1, -1), axis=(1, 2))
+        return Regression.of(response_last, n - period - lags, fixed.seasons + fixed.slope)
+
+    def in_hegy_terms(products: np.ndarray, lags: int) -> np.ndarray:
+        differences = products[:, : lags + 1] - products[:, period:]
+        terms = _hegy_filters(period) @ products[:, 1 : period + 1]
+        return np.concatenate([differences, terms], axis=1).mT
+
+    chosen = np.full(len(rows), spec.lags)
+    if spec.choose:
+        longest = fit(lag_products(rows, period + spec.lags, fixed), spec.lags)
+        chosen = _least_aic(longest, spec.lags)
+    statistics = []
+    for lags in np.unique(chosen):
+        products = lag_products(rows[chosen == lags], period + lags, fixed)
+        products = in_hegy_terms(in_hegy_terms(products, lags), lags)
+        statistics.append(_by_frequency(fit(products, lags), lags))
+    return np.concatenate(statistics)
+
+
+def _by_frequency(fit: Regression, lags: int) -> np.ndarray:
+    """HEGY's statistics: frequency 0, each seasonal frequency, those jointly, and all jointly."""
     effects = fit.scaled_effects[:, lags:]
+    period = effects.shape[1]
     if period == 1:
-        return effects, fit.nobs
+        return effects
     inverse = np.linalg.inv(fit.factor[:, lags:, lags:])
     coefficients, covariance = (effects[:, None] @ inverse)[:, 0], inverse.mT @ inverse
     t = coefficients / np.sqrt(np.linalg.diagonal(covariance))
@@ -137,7 +185,7 @@ def _hegy_statistics(
     wald = (pairs * np.linalg.solve(pair_blocks(covariance[:, 1:, 1:]), pairs)).sum(axis=(2, 3))
     at_pi = [t[:, -1]] if period % 2 == 0 else []
     joint = [np.mean(effects[:, 1:] ** 2, axis=1), np.mean(effects**2, axis=1)]
-    return np.column_stack([t[:, 0], wald / 2, *at_pi, *joint]), fit.nobs
+    return np.column_stack([t[:, 0], wald / 2, *at_pi, *joint])
 
 
 def _ocsb_terms(rows: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:

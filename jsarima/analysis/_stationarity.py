@@ -12,7 +12,7 @@ from jsarima.analysis._frequencies import (
 )
 from jsarima.analysis._least_squares import (
     Deterministic,
-    cholesky_of_products,
+    checked_cholesky,
     remove_regressor,
     require_noise,
 )
@@ -181,8 +181,9 @@ def _canova_hansen_statistics(
         residuals = remove_regressor(residuals, previous)
     waves = seasonal_waves(np.arange(period), period).take(times % period, axis=1)
     sums = np.cumsum(require_noise(residuals)[:, None] * waves, axis=-1)
-    factor = cholesky_of_products(bartlett_windows(sums, lags))
-    variance, drift = factor @ factor.mT, sums @ sums.mT / len(times)
+    windows = bartlett_windows(sums, lags)
+    variance, drift = windows @ windows.mT, sums @ sums.mT / len(times)
+    checked_cholesky(variance, windows.shape[-1])
 
     parts = [np.linalg.trace(np.linalg.solve(pair_blocks(variance), pair_blocks(drift)))]
     if period % 2 == 0:

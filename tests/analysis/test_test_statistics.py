@@ -13,7 +13,14 @@ from jsarima import analysis, datasets
 from jsarima.analysis._least_squares import Deterministic
 from jsarima.analysis._long_memory import _bridge_range_tails
 from jsarima.analysis._null import kpss_limit_pvalue
-from jsarima.analysis._root_regressions import HEGY, OCSB, Specification, null_draws
+from jsarima.analysis._root_regressions import (
+    HEGY,
+    OCSB,
+    Specification,
+    _hegy_of_complete_noise,
+    _statistics,
+    null_draws,
+)
 
 AIR = np.log(datasets.load("air_passengers"))
 GAS = np.log(datasets.load("uk_gas"))
@@ -254,3 +261,12 @@ def test_simulated_five_percent_points_match_published_ones(family, seasons, col
     spec = Specification(family, 4, Deterministic(seasons), lags=0, choose=False)
     draws = null_draws(np.zeros(104), spec, nobs=100)
     assert np.quantile(draws[:, column], 0.05) == pytest.approx(critical, abs=0.08)
+
+
+@pytest.mark.parametrize("period", [1, 2, 7, 36])
+@pytest.mark.parametrize(("trend", "dummies"), [("n", False), ("ct", False), ("ct", True)])
+@pytest.mark.parametrize(("lags", "choose"), [(0, False), (3, False), (5, True)])
+def test_hegy_is_simulated_as_it_is_observed(period, trend, dummies, lags, choose):
+    spec = Specification(HEGY, period, Deterministic.of(trend, period**dummies), lags, choose)
+    rows = np.random.default_rng(0).normal(size=(6, 151)).cumsum(axis=1)
+    assert_allclose(_hegy_of_complete_noise(rows, spec), _statistics(rows, spec), rtol=1e-7)
