@@ -1,8 +1,7 @@
 """Whether a fit's residuals look like white noise, and what to do if they do not."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,9 @@ import pandas as pd
 
 from jsarima import analysis
 from jsarima.analysis import HypothesisTest
+from jsarima.core.process import Layout
 from jsarima.data import limits
+from jsarima.estimation.spec import Spec
 from jsarima.results import findings
 from jsarima.results.summary import Summary, summarize
 
@@ -46,9 +47,10 @@ class Diagnosis:
         findings: What stands out and what to try next, in words.
 
     >>> import jsarima as js
-    >>> diagnosis = js.SARIMA((1, 0, 1)).fit(js.datasets.load("nile")).diagnose()
+    >>> y = js.datasets.load("air_passengers")
+    >>> diagnosis = js.SARIMA((0, 1, 1), (0, 1, 1, 12), box_cox=0).fit(y).diagnose()
     >>> diagnosis.ljung_box.df, diagnosis.ljung_box.rejects(), len(diagnosis.outliers)
-    (8, False, 0)
+    (22, False, 0)
     """
 
     ljung_box: HypothesisTest | None
@@ -112,21 +114,22 @@ def diagnose(fit: "Fit", lags: int | None, period: int | None) -> Diagnosis:
     seasonal = sum(".S." in name for name in estimated) if period == layout.period else 0
 
     tests: dict[str, HypothesisTest | None] = dict.fromkeys(_TESTS)
-    spikes, expected = pd.Series([], pd.Index([], int, name="lag"), float, "acf"), 0.0
+    spikes, expected = find_spikes(fit, period)
     dated = pd.Series(residuals, panel.index(0), name="standardized_residual")
     outliers = _outliers(dated)
     factors = findings.common_factors(fit)
-    found = findings.of_roots(fit)
+    roots = analysis.roots(fit.model, fit.to_params())
+    found = findings.of_roots(fit.notes, roots)
     if fit.status != "exact":
         tests |= _portmanteau_tests(residuals, lags, period, len(estimated), seasonal)
         if count <= _MOST_FOR_SHAPIRO:
             tests["shapiro_wilk"] = _if_possible(analysis.shapiro_wilk, residuals)
         tests["jarque_bera"] = _if_possible(analysis.jarque_bera, residuals)
-        with suppress(ValueError):  # too few residuals, or gaps that leave some lag no pairs
-            acf = analysis.acf(residuals, period=period)
-            spikes, expected = acf.to_frame()["acf"][acf.significant], _LEVEL * (len(acf) - 1)
+        extensible = at_period(entry.spec(0), period)
+        needs_period = extensible.period == period != season_of(fit, None)
+        overfit = f"fit.overfit(period={period})" if needs_period else "fit.overfit()"
         found = [
-            *findings.of_autocorrelation(tests, spikes, expected, period),
+            *findings.of_autocorrelation(tests, spikes, expected, extensible, period, overfit),
             *findings.of_outliers(outliers),
             *findings.of_normality(tests, len(outliers) > 0, not np.isnan(entry.lam[0])),
             *found,
@@ -137,7 +140,7 @@ def diagnose(fit: "Fit", lags: int | None, period: int | None) -> Diagnosis:
         **tests,
         autocorrelations=spikes,
         outliers=outliers,
-        roots=analysis.roots(fit.model, fit.to_params()),
+        roots=roots,
         common_factors=factors,
         findings=found,
         _title=f"Checks of {entry.spec(0)}{of}",
@@ -154,6 +157,22 @@ def season_of(fit: "Fit", period: int | None) -> int:
         return limits.whole_number(period, "period", 1, limits.PERIOD)
     own = fit._entry.layout.period
     return own if own > 1 else fit._panel.period or 1
+
+
+def at_period(spec: Spec, period: int) -> Layout:
+    """The model's layout, at this period if it can take seasonal terms there."""
+    layout = spec.layout
+    settled = layout.fractional or layout.P or spec.D or layout.Q
+    return layout if settled else replace(layout, period=period)
+
+
+def find_spikes(fit: "Fit", period: int) -> tuple[pd.Series, float]:
+    """The residual autocorrelations outside the band, and how many there would be by chance."""
+    try:
+        acf = analysis.acf(np.asarray(fit.standardized_residuals), period=period)
+    except ValueError:  # no noise, too few residuals, or gaps that leave some lag no pairs
+        return pd.Series([], pd.Index([], int, name="lag"), float, "acf"), 0.0
+    return acf.to_frame()["acf"].loc[acf.significant], _LEVEL * (len(acf) - 1)
 
 
 def _portmanteau_tests(

@@ -1,12 +1,14 @@
 """What each check of a fit suggests doing next, in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima import analysis
+from jsarima.core.process import Layout
 
 if TYPE_CHECKING:
     from jsarima.results.fit import Fit
@@ -16,44 +18,77 @@ Tests = Mapping[str, analysis.HypothesisTest | None]
 _MOST_LISTED = 6
 _SHORT_LAG = 3
 _UNDAMPED = 1.01  # the modulus of an AR root whose cycle hardly dies out
+_BY_REGRESSORS = "This model can take no seasonal term at that period: try js.regressors.fourier."
 
 
 def of_autocorrelation(
-    tests: Tests, spikes: pd.Series, expected: float, period: int
+    tests: Tests, spikes: pd.Series, expected: float, layout: Layout, period: int, overfit: str
 ) -> Iterator[str]:
+    """`layout` is from `at_period`, and `overfit` is the call that tries terms at that period."""
     overall, seasonal = tests["ljung_box"], tests["seasonal_ljung_box"]
     if overall is None:
         yield "There are too few residuals to test for autocorrelation. Prefer a small model."
     elif overall.rejects():
         yield (
             f"Autocorrelation remains up to lag {overall.lags}, so the forecasts can be improved. "
-            "fit.overfit() shows which further term helps most."
+            f"{overfit} shows which further term helps most."
         )
     else:
         yield f"There is no evidence of autocorrelation up to lag {overall.lags} as a whole."
     if seasonal is None and overall is not None and period > 1:
         yield f"There are too few seasons to test the multiples of lag {period} on their own."
     elif seasonal is not None and seasonal.rejects():
-        yield (
-            f"Autocorrelation remains at the multiples of lag {period}. Try a further seasonal AR "
-            "or MA term, or a seasonal difference if it dies out slowly."
+        cure = (
+            "Try a further seasonal AR or MA term, or a seasonal difference if it dies out slowly."
         )
+        if layout.period != period:
+            cure = _BY_REGRESSORS
+        yield f"Autocorrelation remains at the multiples of lag {period}. {cure}"
     if len(spikes):
         listed = _listed([f"{lag} ({value:+.2f})" for lag, value in spikes.items()])
+        advice = _advice_on_lags(spikes.index, layout, period, overfit)
         yield (
             f"The residual ACF stands out at lag{'s' * (len(spikes) > 1)} {listed}; chance alone "
-            f"gives about {expected:.1f} such lags. {_advice_on_lags(spikes.index, period)}"
+            f"gives about {expected:.1f} such lags. {advice}"
         )
 
 
-def _advice_on_lags(lags: pd.Index, period: int) -> str:
-    short = [lag for lag in lags if lag <= _SHORT_LAG and lag != period]
-    seasonal = [lag for lag in lags if period > 1 and lag in (period, 2 * period)]
-    terms = [f"an AR or MA term at lag {lag}" for lag in short[:1]]
-    terms += [f"a seasonal term at lag {lag}" for lag in seasonal[:1]]
-    if terms:
-        return f"Try {', and '.join(terms)}."
-    return "Leave a lag that is neither short nor seasonal, unless it has a meaning."
+def _advice_on_lags(lags: pd.Index, layout: Layout, period: int, overfit: str) -> str:
+    larger = suggested_layouts(lags, layout, period)
+    terms = [added_terms(layout, own)[-1] for own in larger]
+    advice = [f"Try {' or '.join(terms)}: {overfit} tests each."] if terms else []
+    if layout.period != period and _seasons(lags, period):
+        advice.append(_BY_REGRESSORS)
+    return " ".join(advice) or (
+        "Leave a lag that is neither short nor seasonal, unless it has a meaning."
+    )
+
+
+def suggested_layouts(lags: pd.Index, layout: Layout, period: int) -> list[Layout]:
+    """For the first short lag and the first seasonal one, a larger AR side and a larger MA side:
+    one that reaches the lag, or has one more term if it does already."""
+    short = [lag for lag in lags if lag <= _SHORT_LAG and (period == 1 or lag != period)]
+    seasons = _seasons(lags, period) if layout.period == period else []
+    return [
+        with_more(layout, order, reach=found[0])
+        for orders, found in (("pq", short), ("PQ", seasons))
+        for order in orders
+        if found
+    ]
+
+
+def with_more(layout: Layout, orders: str, reach: int = 0) -> Layout:
+    """Raise each of these orders, such as "pQ", by one, or further to `reach`."""
+    raised: dict[str, Any] = {order: max(getattr(layout, order) + 1, reach) for order in orders}
+    return replace(layout, **raised)
+
+
+def added_terms(layout: Layout, larger: Layout) -> list[str]:
+    return [name for name in larger.names if name not in layout.names]
+
+
+def _seasons(lags: pd.Index, period: int) -> list[int]:
+    return [count for count in (1, 2) if period > 1 and count * period in lags]
 
 
 def of_outliers(outliers: pd.DataFrame) -> Iterator[str]:
@@ -84,11 +119,10 @@ def of_normality(tests: Tests, has_outliers: bool, is_transformed: bool) -> Iter
         )
 
 
-def of_roots(fit: "Fit") -> list[str]:
+def of_roots(notes: list[str], roots: pd.DataFrame) -> list[str]:
     """The fit's own notes, each with a next step, and the AR cycles that hardly die out."""
     advice = " The model may have a term too many, or a cycle that js.regressors.fourier suits."
-    found = [note + advice * note.endswith("the unit circle.") for note in fit.notes]
-    roots = analysis.roots(fit.model, fit.to_params())
+    found = [note + advice * note.endswith("the unit circle.") for note in notes]
     undamped = roots[(roots["side"] == "ar") & ~roots["seasonal"] & (roots["modulus"] < _UNDAMPED)]
     cycles = dict.fromkeys(f"{steps:.4g}" for steps in undamped["period"] if np.isfinite(steps))
     if cycles:

@@ -13,7 +13,8 @@ from jsarima.estimation.estimates import STATUSES, Estimates
 from jsarima.estimation.fitting import fit_panel
 from jsarima.estimation.options import read_options
 from jsarima.estimation.spec import Spec
-from jsarima.results.diagnosis import season_of
+from jsarima.results.diagnosis import at_period, find_spikes, season_of
+from jsarima.results.findings import added_terms, suggested_layouts, with_more
 
 if TYPE_CHECKING:
     from jsarima.results.fit import Fit
@@ -23,29 +24,27 @@ def overfit(fit: "Fit", period: int | None) -> pd.DataFrame:
     if fit.status == "exact":
         raise ValueError("The series follows the model exactly: no further term can improve it.")
     spec, period = fit._entry.spec(0), season_of(fit, period)
-    layout, held = spec.layout, {name: fit.params[name] for name in fit._entry.fixed}
-    if (layout.P or spec.D or layout.Q) and period != layout.period:
+    layout, held = at_period(spec, period), {name: fit.params[name] for name in fit._entry.fixed}
+    if layout.period != period and not layout.fractional:
         raise ValueError(f"The model's period is {layout.period}, not {period}: leave period out.")
-    seasonal = period > 1 and not layout.fractional
-    layout = replace(layout, period=period) if seasonal else layout
-    orders = dict(zip("pqPQ" if seasonal else "pq", layout.sizes, strict=False))
-    larger = [_with_more(layout, {order: size}) for order, size in orders.items()]
-    widest = replace(spec, layout=_with_more(layout, orders))
+    orders = "pqPQ" if layout.period > 1 else "pq"
+    widest = replace(spec, layout=with_more(layout, orders))
 
     # The test compares maxima, which a fit by another method, or one appended to, is not.
     nested = _fit_within(widest, layout, fit._panel, held, fit.params)
     estimates = pd.Series(nested.coefficients[0], widest.layout.names)
-    rows = {"none": _row(replace(spec, layout=layout), nested, np.nan, np.nan)}
-    for own in larger:
-        (added,) = set(own.names) - set(layout.names)
-        entry = _fit_within(widest, own, fit._panel, held, estimates)
-        estimate = entry.coefficients[0, widest.layout.names.index(added)]
-        rows[added] = _row(replace(spec, layout=own), entry, estimate, nested.loglik[0])
+    rows = {"none": _row(str(replace(spec, layout=layout)), nested, np.nan, np.nan)}
+    larger = [with_more(layout, order) for order in orders]
+    larger += suggested_layouts(find_spikes(fit, period)[0].index, layout, period)
+    for own in dict.fromkeys(larger):
+        *skipped, added = added_terms(layout, own)
+        model = replace(spec, layout=own)
+        within = model if skipped else widest
+        entry = _fit_within(within, own, fit._panel, held | dict.fromkeys(skipped, 0.0), estimates)
+        estimate = entry.coefficients[0, within.layout.names.index(added)]
+        label = ", ".join([str(model), *(f"{name} = 0" for name in skipped)])
+        rows[added] = _row(label, entry, estimate, nested.loglik[0])
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="added"))
-
-
-def _with_more(layout: Layout, orders: dict[str, int]) -> Layout:
-    return replace(layout, **{order: size + 1 for order, size in orders.items()})  # type: ignore[arg-type]
 
 
 def _fit_within(
@@ -63,11 +62,11 @@ def _fit_within(
     return fit_panel(widest, panel, replace(options, fixed=held | absent, free=free, starts=starts))
 
 
-def _row(spec: Spec, entry: Estimates, estimate: float, nested: float) -> dict[str, object]:
+def _row(label: str, entry: Estimates, estimate: float, nested: float) -> dict[str, object]:
     loglik = entry.loglik[0] if entry.usable[0] else np.nan
     statistic = np.maximum(2 * (loglik - nested), 0)  # rounding aside, it is never negative
     return {
-        "model": str(spec),
+        "model": label,
         "estimate": estimate if entry.usable[0] else np.nan,
         "loglik": loglik,
         "aicc": entry.criterion("aicc")[0],

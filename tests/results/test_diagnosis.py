@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from oracle import Dense
 
 import jsarima as js
-from jsarima.results import surface
+from jsarima.core.process import Layout
+from jsarima.results import findings, surface
 
 AIRLINE, ARMA = js.SARIMA((0, 1, 1), (0, 1, 1, 12)), js.SARIMA((1, 0, 1))
 AIR, NILE = np.log(js.datasets.load("air_passengers"))[:140], js.datasets.load("nile")
@@ -88,8 +89,35 @@ def test_only_estimated_arma_terms_cost_degrees_of_freedom():
 def test_a_missing_seasonal_term_is_found():
     fit = ARMA.fit(Dense(ar=[0.5], ma=[0.4], seasonal_ar=[0.7], period=4).simulate(60, rng(0)))
     assert fit.diagnose().seasonal_ljung_box is None
-    assert "a seasonal term at lag 4" in words(fit.diagnose(period=4))
+    assert "ma.S.L4: fit.overfit(period=4) tests" in words(fit.diagnose(period=4))
     assert fit.diagnose(period=4).seasonal_ljung_box.rejects()
+
+
+def test_overfitting_reaches_the_lag_that_stands_out():
+    fit = ARMA.fit(Dense(ar=[0.6], ma=[0.5, 0, 0.7]).simulate(60, rng(0)))
+    assert "Try ar.L3 or ma.L3: fit.overfit() tests" in words(fit.diagnose())
+    table = fit.overfit()
+    assert table.index.tolist() == ["none", "ar.L2", "ma.L2", "ar.L3", "ma.L3"]
+    assert table.model["ma.L3"] == "SARIMA(1,0,3) with mean, ma.L2 = 0"
+    # arima(y, c(3,0,1), fixed=c(NA,0,NA,NA,NA), transform.pars=F, optim.control=list(reltol=1e-14))
+    found = table.loc["ar.L3"]
+    assert (found.loglik, found.estimate) == pytest.approx((-98.505259, 0.353811), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("lags", "layout", "period", "advice"),
+    [
+        ([1], Layout(), 1, "Try ar.L1 or ma.L1:"),
+        ([1, 3], Layout(2, 1), 1, "Try ar.L3 or ma.L2:"),
+        ([2], Layout(0, 0, 1, 0, 2), 2, "Try ar.S.L4 or ma.S.L2:"),
+        ([9, 24], Layout(period=12), 12, "Try ar.S.L24 or ma.S.L24:"),
+        ([12], Layout(fractional=True), 12, "js.regressors.fourier"),
+        ([7], Layout(Q=1, period=12), 7, "js.regressors.fourier"),
+        ([9], Layout(period=12), 12, "Leave a lag"),
+    ],
+)
+def test_the_advice_names_terms_that_the_model_lacks_and_can_take(lags, layout, period, advice):
+    assert advice in findings._advice_on_lags(pd.Index(lags), layout, period, "overfit")
 
 
 def rng(seed):
