@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima.analysis._reading import read, require_length, require_period
+from jsarima.analysis._rows import unit_free, varies
 from jsarima.core import polynomials
 from jsarima.data import boxcox
 from jsarima.data.inputs import read_series
@@ -56,9 +57,15 @@ def undifference(w: Any, d: int = 1, D: int = 0, *, initial: Any, period: int | 
         y = np.append(head, y)
         by_season = np.pad(y, (0, -len(y) % len(head))).reshape(-1, len(head))
         y = by_season.cumsum(axis=0).ravel()[: len(y)]
-    if isinstance(w, pd.Series) and isinstance(initial, pd.Series):
-        return pd.Series(y, initial.index.append(panel.index(0)), name=w.name)
-    return y
+    if not (isinstance(w, pd.Series) and isinstance(initial, pd.Series)):
+        return y
+    index = initial.index.append(panel.index(0))
+    if not (index.is_monotonic_increasing and index.is_unique):
+        raise ValueError(
+            f"initial must end just before the differences start, at {index[len(initial)]}. "
+            "To ignore its index, pass an array."
+        )
+    return pd.Series(y, index, name=w.name)
 
 
 def _steps(d: int, D: int, period: int | None) -> list[int]:
@@ -122,12 +129,19 @@ def box_cox(
             f"is {value:g}. Give a shift above {0 - value:g}, such as shift={1 - value:g}."
         )
     if isinstance(lam, str) and lam == "auto":
-        if not (all(map(_is_finite, bounds)) and bounds[0] <= bounds[1]):
+        if not (len(bounds) == 2 and all(map(_is_finite, bounds)) and bounds[0] <= bounds[1]):
             raise ValueError(f"bounds must be finite and in the order (low, high), not {bounds}.")
         lam = boxcox.choose_lambda(shifted[None], period, bounds=bounds)[0]
     if not _is_finite(lam):
         raise ValueError(f"lam must be a finite number or 'auto', not {lam!r}.")
-    return BoxCox(panel.wrap(boxcox.transform(shifted, lam)), float(lam), float(shift))
+    z = boxcox.transform(shifted, lam)
+    # Powers far below 1 vanish beside the 1 that is subtracted, and those far above overflow.
+    if np.isinf(z).any() or (varies(unit_free(shifted)) and not varies(unit_free(z))):
+        raise ValueError(
+            f"With lam={lam:g} the transform of these values overflows, or rounds to a constant. "
+            "Change their units, to bring them nearer 1."
+        )
+    return BoxCox(panel.wrap(z), float(lam), float(shift))
 
 
 def _is_finite(number: object) -> bool:
