@@ -45,7 +45,8 @@ def kruskal_wallis(y: Any, period: int | None = None, *, trend: str = "ct") -> H
     Args:
         y: The series.
         period: The length of the season; by default that of the dates.
-        trend: "ct" ranks the deviations from a fitted line; "c" ranks the values themselves.
+        trend: "ct" ranks the deviations from a fitted line; "c" ranks the values themselves. Use
+            "c" where many values are equal: the line breaks their ties, which costs power.
 
     >>> from jsarima import analysis, datasets
     >>> analysis.kruskal_wallis(datasets.load("air_passengers")).rejects()

@@ -28,7 +28,7 @@ class HypothesisTest:
     KPSS test: statistic 0.9654, p = 0.003 (100 observations, 4 lags)
     Null hypothesis: the series is stationary around a level.
     Rejected at the 5% level: the series is not stationary around a level; try a difference.
-    >>> result.rejects(level=0.001)
+    >>> result.rejects(alpha=0.001)
     False
     """
 
@@ -44,11 +44,11 @@ class HypothesisTest:
     _otherwise: str
     _draws: int | None = None  # the size of the simulation behind the p-value
 
-    def rejects(self, *, level: float = LEVEL) -> bool:
+    def rejects(self, *, alpha: float = LEVEL) -> bool:
         """Whether the null hypothesis is rejected at this significance level."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.05; got {level!r}.")
-        return self.pvalue <= level
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, such as 0.05; got {alpha!r}.")
+        return self.pvalue <= alpha
 
     @property
     def verdict(self) -> str:

@@ -46,11 +46,7 @@ def correlogram(
         ax.plot(lags[marked], values[marked], "D", c=style.VERMILION, ms=3.5, label="Seasonal lag")
     if theory is not None:
         model = as_series(theory).to_numpy()[1 : len(lags) + 1]
-        rings: dict[str, Any] = {
-            "color": style.INK,
-            "fillstyle": "none",
-            "markersize": 2.5 * thickness,
-        }
+        rings: dict[str, Any] = {"c": style.INK, "fillstyle": "none", "ms": 2.5 * thickness}
         ax.plot(lags[: len(model)], model, "o", markeredgewidth=0.8, label="Model", **rings)
         style.leave_headroom(
             ax, np.concatenate([values, model, [0 if band is None else np.max(band)]])
@@ -72,33 +68,27 @@ def lag_axis(ax: Axes, lags: int, period: int | None) -> None:
     style.label(ax, x="Lag")
 
 
-def inverse_roots(ar: Any = (), ma: Any = (), *, ax: Axes | None = None) -> Axes:
+def inverse_roots(ar_roots: Any = (), ma_roots: Any = (), *, ax: Axes | None = None) -> Axes:
     """Draw the reciprocals of the AR and MA roots. Inside the unit circle they are stationary
     and invertible; a cross within a ring is a common factor.
 
     >>> from jsarima import plots
-    >>> ax = plots.inverse_roots(ar=[1 + 1j, 1 - 1j], ma=[-2.5])
+    >>> ax = plots.inverse_roots(ar_roots=[1 + 1j, 1 - 1j], ma_roots=[-2.5])
     """
     ax, reach = style.axes(ax, style.SQUARE), 1.0
     ax.add_patch(Circle((0, 0), 1, fill=False, color=style.GREY, linewidth=0.9))
     ax.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color=style.FAINT, zorder=0)
     for name, roots, marker, colour in (
-        ("AR", ar, "x", style.BLUE),
-        ("MA", ma, "o", style.VERMILION),
+        ("AR", ar_roots, "x", style.BLUE),
+        ("MA", ma_roots, "o", style.VERMILION),
     ):
         points = 1 / np.asarray(roots, dtype=complex)
         if points.size:
-            look: dict[str, Any] = {
-                "color": colour,
-                "fillstyle": "none",
-                "markersize": 6,
-                "label": name,
-            }
-            ax.plot(points.real, points.imag, marker, **look)
+            ax.plot(points.real, points.imag, marker, c=colour, fillstyle="none", ms=6, label=name)
             reach = max(reach, np.abs(points).max())
     ax.set(xlim=(-1.15 * reach, 1.15 * reach), ylim=(-1.15 * reach, 1.25 * reach), aspect="equal")
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
     style.label(ax, x="Real part", y="Imaginary part")
-    if np.size(ar) or np.size(ma):
+    if np.size(ar_roots) or np.size(ma_roots):
         style.legend_row(ax)
     return ax

@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jsarima.analysis import ljung_box
-from jsarima.analysis._correlogram import acf
+from jsarima.analysis import acf, ljung_box
 from jsarima.analysis._reading import observed_span, read
 from jsarima.data.limits import whole_number
 from jsarima.plots import _style as style

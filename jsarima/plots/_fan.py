@@ -65,9 +65,14 @@ def _on_one_axis(history: Any, mean: Any) -> tuple[pd.Series, pd.Series]:
         raise ValueError("There is no forecast to draw: `mean` is empty.")
     if not isinstance(mean, pd.Series):
         return past.reset_index(drop=True), future.set_axis(future.index + (len(past) or 1))
-    if len(past) and not isinstance(history, pd.Series):
+    if len(past) and not (isinstance(history, pd.Series) and _dated(past) == _dated(future)):
+        past = past.reset_index(drop=True)
         return past, future.set_axis(pd.RangeIndex(len(past), len(past) + len(future)))
     return past, future
+
+
+def _dated(series: pd.Series) -> bool:
+    return not pd.api.types.is_numeric_dtype(series.index)
 
 
 def _limits(level: float, band: tuple[Any, Any], steps: int) -> np.ndarray:

@@ -44,16 +44,16 @@ def mosaic(
     return figure, {name: axes(ax) for name, ax in panels.items()}
 
 
-def tint(strength: float, colour: str = BLUE) -> str:
-    """A colour thinned with white. Unlike transparency, it survives every print format."""
-    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+def tint(strength: float) -> str:
+    """Blue thinned with white. Unlike transparency, it survives every print format."""
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(BLUE))
     return to_hex((red, green, blue))
 
 
 def label(ax: Axes, *, title: object = None, x: object = None, y: object = None) -> None:
     """Set whichever texts are given, escaped."""
     if title is not None:
-        ax.set_title(escape(title), loc="left", fontsize=11)
+        ax.set_title(escape(title), fontsize=11)
     if x is not None:
         ax.set_xlabel(escape(x))
     if y is not None:

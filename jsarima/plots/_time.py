@@ -9,14 +9,14 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 
-def as_series(values: Any, *, start: int = 0) -> pd.Series:
-    """Floats with an index: their own, or else the positions from `start`."""
+def as_series(values: Any) -> pd.Series:
+    """Floats with an index: their own, or else their positions."""
     if isinstance(values, pd.Series):
         return values.astype(float)
     array = np.asarray(values, dtype=float)
     if array.ndim != 1:
         raise ValueError(f"A plot takes one series, not an array of shape {array.shape}.")
-    return pd.Series(array, index=pd.RangeIndex(start, start + len(array)))
+    return pd.Series(array)
 
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
@@ -28,6 +28,9 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return index.tz_localize(None).to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):  # matplotlib has no axis for durations
+        ax.set_xlabel("Hours")
+        return (index / pd.Timedelta(hours=1)).to_numpy()
     if pd.api.types.is_integer_dtype(index):
         whole_ticks(ax)
     return index.to_numpy()

@@ -33,6 +33,7 @@ def drawn(ax, label):
         pd.date_range("2020-03-28", periods=8, tz="Europe/Paris"),
         pd.period_range("2020", periods=8, freq="Q"),
         pd.RangeIndex(1990, 1998),
+        pd.timedelta_range(0, periods=8, freq="15min"),
     ],
 )
 def test_fan_follows_its_history(index):
@@ -53,6 +54,18 @@ def test_fan_of_one_step_with_an_infinite_limit():
     np.testing.assert_array_equal(
         drawn(ax, "95%").get_segments(), [[[3, 3], [3, ax.get_ylim()[1]]]]
     )
+
+
+def test_an_undated_forecast_follows_a_dated_history():
+    ax = plots.fan(pd.Series([5.0, 6.0]), {}, history=AIR[:3])
+    assert drawn(ax, "Observed").get_xydata()[:, 0].tolist() == [0, 1, 2]
+    assert drawn(ax, "Forecast").get_xydata()[:, 0].tolist() == [3, 4]
+
+
+def test_a_title_of_the_user_replaces_ours():
+    ax = plots.fan([5], {}, title="Ours")
+    ax.set_title("Theirs")
+    assert [ax.get_title(side) for side in ("left", "center", "right")] == ["", "Theirs", ""]
 
 
 def test_symbols_follow_the_calendar_and_skip_gaps():
@@ -90,7 +103,7 @@ def test_decomposition_draws_each_part():
 
 
 def test_inverse_roots_keeps_explosive_ones_in_view():
-    ax = plots.inverse_roots(ar=[2j], ma=[0.5])
+    ax = plots.inverse_roots(ar_roots=[2j], ma_roots=[0.5])
     np.testing.assert_allclose(drawn(ax, "AR").get_xydata(), [[0, -0.5]])
     assert ax.get_xlim()[1] > 2
 
@@ -98,7 +111,7 @@ def test_inverse_roots_keeps_explosive_ones_in_view():
 def test_diagnostics_show_the_outlier_and_the_p_values():
     residuals = np.r_[np.nan, NOISE, 5]
     figure = plots.diagnostics(residuals, fitted=np.arange(82), period=4, fitted_terms=2)
-    panels = {ax.get_title("left"): ax for ax in figure.axes}
+    panels = {ax.get_title(): ax for ax in figure.axes}
     assert len(panels) == 6
     np.testing.assert_array_equal(
         panels["Standardised residuals"].lines[-1].get_xydata(), [[81, 5]]
