@@ -60,8 +60,8 @@ def batch(column, series, rustima_only):
 def single(orders):
     y, model = np.log(js.datasets.load("air_passengers").to_numpy()), js.SARIMA(*orders)
     method = peers.fastest_rustima_method([y], *orders)
-    runs = {"jsarima": timed(lambda: [model.fit(y).loglik], 50)}
-    runs["rustima"] = peers.rustima_fit([y], *orders, method, 20)
+    runs = {"jsarima": timed(lambda: [model.fit(y).loglik], 300)}
+    runs["rustima"] = peers.rustima_fit([y], *orders, method, 300)
     if peers.HAS_R:
         seconds, loglik = peers.r_fit([y] * 20, *orders, cores=1)
         runs["R"] = seconds / 20, loglik

@@ -97,9 +97,11 @@ def _estimate(method: str, y: Any, period: int | None, **counts: int) -> ArmaEst
     p, q, P, Q = (whole_number(count, name) for name, count in counts.items())
     period = require_period(period, "A seasonal term") if P + Q else 1
     w, mean, scale = centred(panel.values, method)
-    coefficients, variance = classical.estimate(method, w, classical.Orders(p, q, P, Q, period))
-    names = Layout(p, q, P, Q, period).names
-    return ArmaEstimate(method, pd.Series(coefficients, names), variance * _squared(scale), mean)
+    layout = Layout(p, q, P, Q, period)
+    coefficients, variance = classical.estimate(method, w, layout)
+    return ArmaEstimate(
+        method, pd.Series(coefficients, layout.names), variance * _squared(scale), mean
+    )
 
 
 def _squared(scale: float) -> float:

@@ -87,7 +87,7 @@ def conditional_innovations(layout: Layout, coefficients: Array, sample: Sample)
     """Errors for the conditional sum of squares: the first p + sP points and earlier errors are
     taken as given. The sample must have no gaps."""
     ar, ma = layout.factors(coefficients)
-    length, given = len(sample.values), layout.p + layout.period * layout.P
+    length, given = len(sample.values), layout.degrees[0]
     time = jnp.arange(length).reshape((-1,) + (1,) * (sample.observed.ndim - 1))
     counted = sample.observed & (time >= given)
     filtered = jnp.where(counted[:, None], resize(multiply(sample.values, ar), length), 0)

@@ -55,11 +55,16 @@ class Layout:
         lagged = [f"{label}.L{s * (i + 1)}" for label, s, size in blocks for i in range(size)]
         return lagged + ["d"] * self.fractional
 
+    @property
+    def degrees(self) -> tuple[int, int]:
+        """Of the multiplied-out AR and MA polynomials."""
+        return self.p + self.period * self.P, self.q + self.period * self.Q
+
     def state_size(self, length: int, differenced: int = 0) -> int:
         """The filters' state size on `length` points, with differences of that total lag."""
         if self.fractional:
             return length
-        return 1 + max(self.p + self.period * self.P + differenced, self.q + self.period * self.Q)
+        return 1 + max(self.degrees[0] + differenced, self.degrees[1])
 
     def from_pacf(self, pacf: AnyArray) -> AnyArray:
         """Coefficients from each block's partial autocorrelations.

@@ -5,10 +5,10 @@ order ar, ma, seasonal ar, seasonal ma. No root is ever left inside the unit cir
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from jsarima.core.process import Layout
 from jsarima.estimation.autoregression import (
     durbin_levinson,
     lag_polynomial,
@@ -21,23 +21,9 @@ _MOST_SWEEPS = 500
 _SETTLED = 1e-13
 
 
-class Orders(NamedTuple):
-    p: int
-    q: int
-    P: int
-    Q: int
-    period: int
-
-    @property
-    def reach(self) -> tuple[int, int]:
-        """The degrees of the multiplied-out AR and MA polynomials."""
-        return self.p + self.period * self.P, self.q + self.period * self.Q
-
-
-def estimate(method: str, w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def estimate(method: str, w: np.ndarray, layout: Layout) -> tuple[np.ndarray, float]:
     """The coefficients and the innovation variance, by the method of that name."""
-    w, orders = np.asarray(w, dtype=float), orders._replace(period=orders.period or 1)
-    needed, seen = sum(orders.reach) + 2, np.count_nonzero(~np.isnan(w))
+    needed, seen = sum(layout.degrees) + 2, np.count_nonzero(~np.isnan(w))
     if seen < needed:
         raise _too_short(method, f"it needs {needed} observations and has {seen}")
     scale = np.nanmax(np.abs(w))
@@ -48,22 +34,22 @@ def estimate(method: str, w: np.ndarray, orders: Orders) -> tuple[np.ndarray, fl
         "innovations": _innovations,
         "hannan_rissanen": _hannan_rissanen,
     }
-    coefficients, variance = solve[method](w / scale, orders)
-    ar, ma, seasonal_ar, seasonal_ma = np.split(coefficients, np.cumsum(orders[:3]))
+    coefficients, variance = solve[method](w / scale, layout)
+    ar, ma, seasonal_ar, seasonal_ma = (coefficients[at] for at in layout.slices)
     parts = -_reflect(-ar), _reflect(ma), -_reflect(-seasonal_ar), _reflect(seasonal_ma)
     return np.concatenate(parts), float(variance * scale**2)
 
 
-def _yule_walker(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def _yule_walker(w: np.ndarray, layout: Layout) -> tuple[np.ndarray, float]:
     """Minimise a' Gamma a over a = phi(B) Phi(B^s): each factor in turn solves its own
     Yule-Walker equations, for the series filtered by the other."""
-    p, q, P, Q, period = orders
+    (p, q, P, Q), period = layout.sizes, layout.period
     if q or Q:
         raise ValueError(
             "Yule-Walker estimates AR terms only, and this model has MA terms. "
             "Use 'hannan_rissanen', 'innovations' or maximum likelihood."
         )
-    gamma = sample_autocovariance(w, orders.reach[0])
+    gamma = sample_autocovariance(w, layout.degrees[0])
     two_sided = np.concatenate([gamma[:0:-1], gamma])
 
     def filtered(polynomial: np.ndarray) -> np.ndarray:
@@ -78,15 +64,15 @@ def _yule_walker(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
     return _settle(sweep, p + P)
 
 
-def _innovations(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def _innovations(w: np.ndarray, layout: Layout) -> tuple[np.ndarray, float]:
     """Match the psi weights that the innovations algorithm finds."""
-    p, q, P, Q, period = orders
+    (p, q, P, Q), period = layout.sizes, layout.period
     if P + Q and p + q >= period:
         raise ValueError(
             f"The innovations method cannot tell {p + q} regular terms from seasonal ones of "
             f"period {period}. Use 'hannan_rissanen' or maximum likelihood."
         )
-    depth = max(long_order(len(w), max(orders.reach)), p + q, period * (P + Q))
+    depth = max(long_order(len(w), max(layout.degrees)), p + q, period * (P + Q))
     lags = np.arange(depth + 1)
     # The innovations algorithm is the Cholesky factorisation of the autocovariance matrix.
     factor = np.linalg.cholesky(sample_autocovariance(w, depth)[np.abs(lags[:, None] - lags)])
@@ -105,15 +91,15 @@ def _from_psi(psi: np.ndarray, p: int, q: int) -> tuple[np.ndarray, np.ndarray]:
     return ar, np.convolve(psi, lag_polynomial(-ar))[1 : q + 1]
 
 
-def _hannan_rissanen(w: np.ndarray, orders: Orders) -> tuple[np.ndarray, float]:
+def _hannan_rissanen(w: np.ndarray, layout: Layout) -> tuple[np.ndarray, float]:
     """Regress on past values and on the past residuals of a long autoregression. The model is
     linear in the regular terms given the seasonal ones, and the other way round, so the two groups
     take turns."""
-    p, q, P, Q, period = orders
-    order = max(long_order(len(w), max(orders.reach)), orders.reach[0] + 1)
+    (p, q, P, Q), period = layout.sizes, layout.period
+    order = max(long_order(len(w), max(layout.degrees)), layout.degrees[0] + 1)
     filled, shocks, target, left_out = long_autoregression(w, order)
     rows = np.flatnonzero(~np.isnan(w))
-    rows = rows[rows >= max(orders.reach[0], order + orders.reach[1] if q + Q else 0)]
+    rows = rows[rows >= max(layout.degrees[0], order + layout.degrees[1] if q + Q else 0)]
     if len(rows) <= p + q + P + Q:
         raise _too_short("hannan_rissanen", f"its regression is left with {len(rows)} rows")
 

@@ -128,7 +128,7 @@ def refuse_by_size(
     """Count the observations, and refuse the series whose length or gaps the model cannot take."""
     extent, lost, layout = regression.Extent.of(y), sum(spec.lags), spec.layout
     entries.nobs[:] = np.maximum(extent.seen - lost, 0)
-    given = layout.p + layout.period * layout.P if entries.method == "css" else 0
+    given = layout.degrees[0] if entries.method == "css" else 0
     needed = lost + given + estimated + 1
     for entry in np.flatnonzero(extent.seen < needed):
         reason = (
@@ -184,12 +184,11 @@ def mark_exact(entries: Estimates, which: np.ndarray) -> None:
 def _estimate_classically(
     spec: Spec, entries: Estimates, group: np.ndarray, errors: np.ndarray
 ) -> None:
-    orders = classical.Orders(*spec.layout.sizes, spec.layout.period)
     for entry, series in zip(group, errors, strict=True):
         if entries.status[entry] == OK and spec.layout.count:
             w = difference(series[: entries.length[entry]], spec.lags)
             try:
-                entries.coefficients[entry] = classical.estimate(entries.method, w, orders)[0]
+                entries.coefficients[entry] = classical.estimate(entries.method, w, spec.layout)[0]
             except ValueError as error:
                 entries.refuse(entry, FAILED, str(error))
 

@@ -62,7 +62,7 @@ def run(
     count = len(leaves[0])
     devices = tuple(jax.local_devices() if shared else jax.local_devices()[:1])
     width = capacity * len(devices)
-    shapes = tuple(((width, *leaf.shape[1:]), leaf.dtype.name) for leaf in leaves)
+    shapes = tuple(((width, *leaf.shape[1:]), leaf.dtype.str) for leaf in leaves)
     # Dealing items out in turn gives each device an equal share of a call that is not full.
     places = np.arange(width).reshape(len(devices), capacity).T.ravel()
 

@@ -28,6 +28,8 @@ def cores() -> int:
 def blocks(lengths: np.ndarray, most: int, columns: int = 1) -> list[np.ndarray]:
     """Split series into blocks of like length, the longest first, with a few for each core."""
     order = np.argsort(-lengths, kind="stable")
+    if len(order) == 1:
+        return [order]
     size = min(most, max(_SMALLEST_BLOCK, -(-len(order) // (2 * cores()))))
     found, start = [], 0
     while start < len(order):

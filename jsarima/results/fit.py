@@ -193,6 +193,7 @@ class Fit:
     def overfit(self, *, period: int | None = None) -> pd.DataFrame:
         """This model, then each with one more term, with the likelihood-ratio test of that term.
 
+        Each term that `diagnose` suggests has a row too, with the lags before it held at zero.
         Seasonal terms are tried at the model's period, or else at `period` or that of the dates.
         """
         from jsarima.results.overfitting import overfit

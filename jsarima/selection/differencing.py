@@ -11,7 +11,8 @@ import numpy as np
 
 from jsarima.analysis._rows import equal_length_blocks, unit_free, varies
 from jsarima.analysis._stationarity import canova_hansen, kpss_rows
-from jsarima.analysis._strength import fill_seasonal_gaps, seasonal_strength_rows
+from jsarima.analysis._stl import fill_seasonal_gaps
+from jsarima.analysis._strength import seasonal_strength_rows
 from jsarima.analysis._unit_roots import adf, hegy, ocsb
 
 _STRONG_SEASON = 0.64
