@@ -96,8 +96,8 @@ class PosteriorBatch(Collection[Posterior]):
     ) -> Forecast:
         """Forecast `h` steps of every series, mixing the exact forecasts of `draws` draws.
 
-        By default that is 200, or fewer where a long season makes each one slow. `progress` is as
-        in `SARIMA.fit_batch`.
+        By default that is 200, or fewer where gaps in a long season make each one slow.
+        `progress` is as in `SARIMA.fit_batch`.
         """
         return self._draws.forecast(h, exog, draws, batched=True, progress=progress)
 

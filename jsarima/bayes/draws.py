@@ -23,7 +23,8 @@ FACTS = {"sampler": NONE, "chains": 1, "divergences": 0} | dict.fromkeys(
     ("ess", "r_hat", "pareto_k", "log_evidence", "evidence_stderr"), np.nan
 )
 
-_FORECAST_WORK = 2**32  # steps times squared state size, over the draws of one series
+_FORECAST_WORK = 2**32  # multiplications, over the draws of one series
+_NUMBERS_IN_A_STEP = 8  # for each entry of the state; with gaps, as many as it has entries
 _FEWEST_COMPONENTS, _COMPONENTS_IN_A_BATCH = 50, 200
 
 
@@ -94,9 +95,10 @@ class Draws:
         return entries
 
     def affordable(self, h: int) -> int:
-        """How many draws to forecast from: all, unless a long season makes each one dear."""
+        """How many draws to forecast from: all, unless gaps in a long season make each one dear."""
         state = self.spec.layout.state_size(0, sum(self.spec.lags))
-        each = int(kernels.bucket(self.panel.lengths.max() + h)) * state**2
+        step = state * (state if np.isnan(self.panel.values).any() else _NUMBERS_IN_A_STEP)
+        each = int(kernels.bucket(self.panel.lengths.max() + h)) * step
         return min(self.values.shape[1], max(_FEWEST_COMPONENTS, _FORECAST_WORK // each))
 
     def forecast(

@@ -137,7 +137,7 @@ class Posterior:
     def forecast(self, h: int, exog: Any = None, *, draws: int | None = None) -> Forecast:
         """Forecast `h` steps, as the mixture of the exact forecasts of `draws` draws.
 
-        By default that is all of them, or fewer where a long season makes each one slow.
+        By default that is all of them, or fewer where gaps in a long season make each one slow.
         """
         return self._draws.forecast(h, exog, draws, batched=False)
 

@@ -10,13 +10,13 @@ from jsarima.bayes import idata, pointwise, sampling
 from jsarima.bayes.density import Target
 from jsarima.bayes.draws import Draws
 from jsarima.bayes.priors import Prior, read_priors, sizes
-from jsarima.core import forecast
 from jsarima.core.polynomials import difference, differencing_polynomial
 from jsarima.core.process import Layout
 from jsarima.data import limits
 from jsarima.data.panel import Panel
 from jsarima.estimation import filtering, kernels, regression
 from jsarima.estimation.estimates import EXACT, Estimates
+from jsarima.estimation.runs import Run
 from jsarima.estimation.spec import Spec
 from jsarima.results.forecast import read_levels
 
@@ -35,7 +35,7 @@ def paths(draws: Draws, h: int, count: int, seed: int, exog: Any) -> np.ndarray:
     size, found = max(1, _NUMBERS_AT_ONCE // ((len(panel.values) + h) * each)), []
     for start in range(0, len(picks), size):
         entries = draws.table(picks[start : start + size])
-        shocks = rng.standard_normal((len(entries), each, h))
+        shocks = rng.standard_normal((len(entries), each, filtering.steps_to_simulate(panel, h)))
         drawn = filtering.sample_paths(panel, entries, future, shocks)
         found.append(regression.untransformed(drawn, entries.lam))
     return np.concatenate(found).transpose(1, 0, 2).reshape(-1, h)[:count]
@@ -58,14 +58,12 @@ def replicates(panel: Panel, entries: Estimates, rng: np.random.Generator) -> np
     sample = pointwise.padded(values[:, first:])
     simulated = sample.observed & (np.arange(sample.observed.shape[1]) >= start - first)
     sample = sample._replace(differencing=np.tile(differencing_polynomial(lags), (len(entries), 1)))  # type: ignore[arg-type]
-    items = entries.coefficients, sample, simulated  # one lane: compiling more would cost more
-    errors = kernels.run_lanes(_simulate, entries.layout, items, 1, shared=False)
+    horizon = int(seen[first:start].all())
+    # One lane: compiling more would cost more.
+    run = Run(entries.layout, entries.series, first, entries.coefficients, sample, horizon, False)
+    errors = run.paths(sample.values, simulated)
     values[:, first:] = errors[:, : len(seen) - first, 0]
     return np.where(drawn & seen, values + trend, z)
-
-
-def _simulate(layout: Layout, items: Any) -> jax.Array:
-    return forecast.simulate(layout, *items)
 
 
 def check_acf(draws: Draws, lags: int | None, level: float, count: int, seed: int) -> pd.DataFrame:

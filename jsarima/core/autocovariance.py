@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jsarima.core.polynomials import Factor, expand, pad, resize, shift
+from jsarima.core.polynomials import Factor, expand, pad, positions, resize, shift
 
 Carry = Any  # a tuple of arrays
 
@@ -40,7 +40,7 @@ def _solve_symmetric(a: Array, c: Array) -> Array:
     of the equation by one, and a step-up recursion rebuilds the solution. Each polynomial travels
     with its mirror image, so that every step has the same shape.
     """
-    places = jnp.arange(len(a)).reshape((-1,) + (1,) * (a.ndim - 1))
+    places = positions(a)
 
     def step_down(carry: Carry, _: None) -> tuple[Carry, Carry]:
         a, a_mirror, c_mirror = carry

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jsarima.core.polynomials import shift
+from jsarima.core.polynomials import degree, positions, shift
 
 
 class Diffuse(NamedTuple):
@@ -36,8 +36,7 @@ def diffuse_start(
     )
     if size == 1:
         return start
-    lags = jnp.arange(size).reshape((-1,) + (1,) * len(batch))
-    degree = jnp.max(jnp.where(polynomial != 0, lags, 0), axis=0)
+    lags, count = positions(polynomial), degree(polynomial)
     # Rounding leaves about eps^2 of a resolved direction; an unresolved one has about 1.
     negligible = jnp.finfo(dtype).eps ** 0.75
 
@@ -63,5 +62,5 @@ def diffuse_start(
         )
         return t + 1, unknowns - spent, shift(basis) - shift(polynomial)[:, None] * basis[0], result
 
-    basis = ((lags[:, None] == lags) & (lags < degree)).astype(dtype)
-    return lax.while_loop(unfinished, step, (jnp.array(0), degree, basis, start))[-1]
+    basis = ((lags[:, None] == lags) & (lags < count)).astype(dtype)
+    return lax.while_loop(unfinished, step, (jnp.array(0), count, basis, start))[-1]

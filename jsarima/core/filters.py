@@ -5,6 +5,7 @@ is T a = shift(a) + phi a[0]. The columns of the data (a series and its regresso
 gains. Variances are in units of sigma2.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -40,6 +41,21 @@ def chandrasekhar(
 
     Past the first `needed` steps, the result is finite but may be meaningless.
     """
+    start, advance = recursions(process, y)
+
+    # Recomputing the step costs the gradient less than storing its intermediates.
+    @jax.checkpoint
+    def step(carry: Carry, y: Array) -> tuple[Carry, Predictions]:
+        a, _, _, F = carry
+        return advance(carry, y - a[0]), Predictions(a[0], F)
+
+    if needed is None or len(y) < _LONG or len(y) % _STRETCH:
+        return lax.scan(step, start, y)[1]
+    return _in_stretches(step, start, y, needed)
+
+
+def recursions(process: Process, y: Array) -> tuple[Carry, Callable[[Carry, Array], Carry]]:
+    """The first (a, K, L, F) of `chandrasekhar`, and how an innovation advances them."""
     g = process.covariance
     phi = -resize(expand(process.ar)[1:], len(g)) if process.ar else None
 
@@ -48,20 +64,15 @@ def chandrasekhar(
             return shift(x)
         return shift(x) + (phi if x.ndim == phi.ndim else phi[:, None]) * x[0]
 
-    # Recomputing the step costs the gradient less than storing its intermediates.
-    @jax.checkpoint
-    def step(carry: Carry, y: Array) -> tuple[Carry, Predictions]:
+    def advance(carry: Carry, innovation: Array) -> Carry:
         a, K, L, F = carry
         precision = 1 / F
         reflection, TL = L[0] * precision, transition(L)
-        a_next = transition(a) + K[:, None] * ((y - a[0]) * precision)
-        carry = a_next, K - reflection * TL, TL - reflection * K, F - reflection * L[0]
-        return carry, Predictions(a[0], F)
+        a_next = transition(a) + K[:, None] * (innovation * precision)
+        return a_next, K - reflection * TL, TL - reflection * K, F - reflection * L[0]
 
-    start = jnp.zeros((len(g), *y.shape[1:]), y.dtype), transition(g), transition(g), g[0]
-    if needed is None or len(y) < _LONG or len(y) % _STRETCH:
-        return lax.scan(step, start, y)[1]
-    return _in_stretches(step, start, y, needed)
+    a = jnp.zeros((len(g), *y.shape[1:]), y.dtype)
+    return (a, transition(g), transition(g), g[0]), advance
 
 
 def _in_stretches(step: Any, start: Carry, y: Array, needed: Array) -> Predictions:

@@ -1,6 +1,7 @@
 """Predictions, sample paths and smoothed gaps of a zero-mean series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
@@ -8,10 +9,10 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
 from jsarima.core.diffuse import diffuse_start
-from jsarima.core.filters import Carry, Predictions, chandrasekhar, kalman
+from jsarima.core.filters import Carry, Predictions, chandrasekhar, kalman, recursions
 from jsarima.core.likelihood import Sample
-from jsarima.core.polynomials import difference, shift
-from jsarima.core.process import Layout
+from jsarima.core.polynomials import degree, difference, multiply, pad, positions, resize, shift
+from jsarima.core.process import Layout, Process
 
 
 def predictions(
@@ -19,57 +20,94 @@ def predictions(
     coefficients: Array,
     sample: Sample,
     simulated: Bool[Array, "time *batch"] | None = None,
+    horizon: int = 0,
 ) -> Predictions:
     """Predict each point of a sample in levels from the observed points before it.
 
     A forecast is the prediction of a gap at the end. The variance is infinite where too little
     has been observed to undo the differences. For `simulated`, see `kalman`.
+
+    A `horizon` says that the only gap is that at the end, and how many of its steps matter. A step
+    then costs O(state), not its square.
     """
-    process = layout.process(coefficients, len(sample.values))
-    if layout.fractional:
-        return _long_memory_predictions(process.covariance, sample, simulated)
     if sample.differencing is None:
         raise ValueError("Predictions need a sample in levels, with its differencing polynomial.")
+    process = layout.process(coefficients, len(sample.values))
+    if horizon:
+        return _without_gaps(process, sample.differencing, sample, simulated, horizon)
     diffuse = diffuse_start(sample.differencing, sample.observed)
     mean, variance = kalman(process, diffuse, sample.values, sample.observed, simulated)
     return Predictions(mean, jnp.where(diffuse.unresolved, jnp.inf, variance))
 
 
-def _long_memory_predictions(gamma: Array, sample: Sample, simulated: Array | None) -> Predictions:
-    """`chandrasekhar` with the state as long as the series, where `kalman` would cost O(n^3).
+def _without_gaps(
+    process: Process, differencing: Array, sample: Sample, simulated: Array | None, horizon: int
+) -> Predictions:
+    """`chandrasekhar` on the differences, beside a state `b` that sums them to levels.
 
-    Only the end may be unobserved. Each unobserved innovation adds its share to later variances.
+    The gains rest while the differences start, and from the last observation on.
     """
+    start, advance = recursions(process, sample.values)
+    time = positions(sample.observed)
+    unresolved = time < degree(differencing)
 
-    def step(carry: Carry, inputs: Carry) -> tuple[Carry, Predictions]:
-        a, K, L, F, unseen = carry
-        y, observed, simulated = inputs
-        innovation = y - a[0]
+    def step(carry: tuple[Carry, Array], inputs: Carry) -> tuple[tuple[Carry, Array], Predictions]:
+        ((a, K, L, F), b), (y, observed, counted, simulated) = carry, inputs
+        mean = a[0] + b[0]
         if simulated is not None:
-            innovation = jnp.where(simulated, jnp.sqrt(F) * y, innovation)
-        reflection = L[0] / F
-        carry = (
-            shift(a) + K[:, None] * jnp.where(observed, innovation / F, 0),
-            K - reflection * shift(L),
-            shift(L) - reflection * K,
-            F - reflection * L[0],
-            shift(unseen) + jnp.where(observed, 0, K * K / F),
-        )
-        return carry, Predictions(a[0], F + unseen[0])
+            y = jnp.where(simulated, mean + jnp.sqrt(F) * y, y)
+        y = jnp.where(observed, y, mean)
+        a, *gains = advance((a, K, L, F), jnp.where(counted, y - mean, 0))
+        kept = (jnp.where(counted, new, old) for new, old in zip(gains, (K, L, F), strict=True))
+        return ((a, *kept), shift(b) - shift(differencing)[:, None] * y), Predictions(mean, F)
 
-    start = jnp.zeros_like(sample.values), shift(gamma), shift(gamma), gamma[0], 0 * gamma
-    return lax.scan(step, start, (sample.values, sample.observed, simulated))[1]  # type: ignore[arg-type]
+    b = jnp.zeros((len(differencing), *sample.values.shape[1:]), sample.values.dtype)
+    inputs = sample.values, sample.observed, sample.observed & ~unresolved, simulated
+    ((_, K, L, F), _), (mean, variance) = lax.scan(step, (start, b), inputs)  # type: ignore[arg-type]
+    ahead = _forecast_variances(process, differencing, K, L, F, horizon)
+    lead = jnp.clip(time - sample.observed.sum(0), 0, horizon - 1)
+    variance = jnp.where(sample.observed, variance, jnp.take_along_axis(ahead, lead, 0))
+    return Predictions(mean, jnp.where(unresolved, jnp.inf, variance))
+
+
+def _forecast_variances(
+    process: Process, differencing: Array, K: Array, L: Array, F: Array, horizon: int
+) -> Float[Array, "horizon *batch"]:
+    """In levels, from the gains at the forecast's origin.
+
+    The covariances of an innovation with the later levels are the power series
+    N(z) = (F phi(z) + z K(z)) / (phi(z) delta(z)). With M(z) = L(z) / (phi(z) delta(z)), the
+    recursions for K and L become Schur's for N and M. An innovation adds N^2 / F to the variances.
+    """
+    integrated = multiply(differencing, process.ar)
+    size = max(len(K) + 1, len(integrated))
+    phi = resize(multiply(jnp.ones_like(F)[None], process.ar), size)
+    numerators = jnp.stack([F * phi + resize(pad(K, 1, 0), size), resize(L, size)], 1)
+    tail = resize(integrated[1:], size)[:, None]
+    series = lax.scan(lambda x, _: (shift(x) - tail * x[0], x[0]), numerators, length=horizon)[1]
+
+    def step(carry: Any, _: None) -> tuple[Any, Array]:
+        N, M, earlier = carry
+        variance, reflection = earlier + N * N / N[0], M[0] / N[0]
+        return (N - reflection * M, shift(M - reflection * N), shift(variance)), variance[0]
+
+    N, M = series[:, 0], series[:, 1]
+    return lax.scan(step, (N, M, jnp.zeros_like(N)), length=horizon)[1]
 
 
 def simulate(
-    layout: Layout, coefficients: Array, sample: Sample, simulated: Bool[Array, "time *batch"]
+    layout: Layout,
+    coefficients: Array,
+    sample: Sample,
+    simulated: Bool[Array, "time *batch"],
+    has_gaps: bool = True,
 ) -> Float[Array, "time columns *batch"]:
     """Turn the standard normal shocks that a sample holds at `simulated` steps into a path.
 
     Each column is one exact draw, given the observed steps before it, for sigma2 = 1.
     """
     known = sample._replace(observed=sample.observed | simulated)
-    mean, variance = predictions(layout, coefficients, known, simulated)
+    mean, variance = predictions(layout, coefficients, known, simulated, horizon=int(not has_gaps))
     path = mean + jnp.sqrt(jnp.where(simulated, variance, 1))[:, None] * sample.values
     return jnp.where(simulated[:, None], path, sample.values)
 

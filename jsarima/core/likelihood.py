@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from jsarima.core.diffuse import diffuse_start
 from jsarima.core.filters import chandrasekhar, kalman
-from jsarima.core.polynomials import expand, multiply, resize, shift
+from jsarima.core.polynomials import expand, multiply, positions, resize, shift
 from jsarima.core.process import Layout
 
 
@@ -88,8 +88,7 @@ def conditional_innovations(layout: Layout, coefficients: Array, sample: Sample)
     taken as given. The sample must have no gaps."""
     ar, ma = layout.factors(coefficients)
     length, given = len(sample.values), layout.degrees[0]
-    time = jnp.arange(length).reshape((-1,) + (1,) * (sample.observed.ndim - 1))
-    counted = sample.observed & (time >= given)
+    counted = sample.observed & (positions(sample.observed) >= given)
     filtered = jnp.where(counted[:, None], resize(multiply(sample.values, ar), length), 0)
     theta = shift(expand(ma))[:, None]
 
@@ -128,7 +127,7 @@ def generalised_least_squares(found: Innovations) -> Float[Array, "regressors *b
         return errors[0, 1:]
     weighted = jnp.moveaxis(errors[:, 1:] * precision[:, None], 1, 0)
     normal = lax.map(lambda column: (errors * column[:, None]).sum(0), weighted)
-    rows = jnp.arange(size).reshape((-1,) + (1,) * (normal.ndim - 1))
+    rows = positions(normal)
 
     def eliminate(i: Array, normal: Array) -> Array:
         pivot = normal[i, i + 1]

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 AnyArray = TypeVar("AnyArray", np.ndarray, Array)
 
@@ -35,6 +35,16 @@ def shift(x: Array) -> Array:
     return pad(x, -1, 1)
 
 
+def positions(x: Array) -> Array:
+    """0, 1, 2, ... along the first axis, shaped to broadcast against x."""
+    return jnp.arange(len(x)).reshape((-1,) + (1,) * (x.ndim - 1))
+
+
+def degree(polynomial: Float[Array, "lags *batch"]) -> Int[Array, "*batch"]:
+    """Trailing zeros do not count."""
+    return jnp.where(polynomial != 0, positions(polynomial), 0).max(0)
+
+
 def monic(period: int, coefficients: Float[Array, "order *batch"]) -> Factor:
     """The factor 1 + coefficients[0] B^period + ..."""
     one = jnp.ones((1, *coefficients.shape[1:]), coefficients.dtype)
@@ -44,9 +54,9 @@ def monic(period: int, coefficients: Float[Array, "order *batch"]) -> Factor:
 def multiply(polynomial: Array, factors: Sequence[Factor]) -> Array:
     """Multiply by each factor. The graph grows with a factor's order, not with its period."""
     for period, coefficients in factors:
-        degree = period * (len(coefficients) - 1)
+        reach = period * (len(coefficients) - 1)
         terms = [
-            pad(polynomial * coefficient, lag * period, degree - lag * period)
+            pad(polynomial * coefficient, lag * period, reach - lag * period)
             for lag, coefficient in enumerate(coefficients)
         ]
         polynomial = sum(terms[1:], terms[0])

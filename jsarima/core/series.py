@@ -58,7 +58,7 @@ def forecast_moments(
     """Means and variances of the next `h` points; NaN outside the parameter space."""
     extended = jnp.concatenate([y, jnp.full(h, jnp.nan, y.dtype)])
     sample, skipped = _from_first_observation(extended, lags)
-    found = predictions(layout, coefficients, sample)
+    found = predictions(layout, coefficients, sample, horizon=h if layout.fractional else 0)
     mean, variance = (lax.dynamic_slice_in_dim(x, len(y) - skipped, h) for x in found)
     invalid = outside(layout, coefficients, sigma2)
     return jnp.where(invalid, jnp.nan, mean[:, 0]), jnp.where(invalid, jnp.nan, sigma2 * variance)

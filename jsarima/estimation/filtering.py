@@ -1,21 +1,19 @@
 """Run fitted models over their series: predictions, likelihoods, sample paths and gaps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 
 from jsarima.core import forecast
-from jsarima.core.likelihood import Innovations, Sample, innovations, log_likelihood, sum_of_squares
-from jsarima.core.polynomials import differencing_polynomial
-from jsarima.core.process import Layout
+from jsarima.core.likelihood import log_likelihood, sum_of_squares
 from jsarima.data import limits
 from jsarima.data.panel import Panel
 from jsarima.estimation import kernels, regression, workers
 from jsarima.estimation.estimates import BAD_DATA, EXACT, FAILED, OK, Estimates
 from jsarima.estimation.regression import Extent, aligned
+from jsarima.estimation.runs import longest_lag, runs
 
 _PATHS_AT_ONCE, _PATH_NUMBERS = 256, 2**22
 _BROKEN_PATTERN = "New points left the exact pattern that was fitted, so sigma2 was re-estimated."
@@ -39,7 +37,7 @@ def forecasts(
     `future` is `panel.future_exog`.
     """
     mean, deviation = np.full((2, len(entries), h), np.nan)
-    lag = _longest_lag(entries)
+    lag = longest_lag(entries)
 
     def work(block: np.ndarray) -> None:
         part = entries.take(block)
@@ -57,12 +55,12 @@ def one_step(panel: Panel, entries: Estimates, *, batched: bool) -> tuple[np.nda
     They are NaN for the points that the differences use up.
     """
     future = np.zeros((len(panel), 0, len(panel.exog_names)))
-    return _predictions(panel, entries, 0, future, _longest_lag(entries), batched)
+    return _predictions(panel, entries, 0, future, longest_lag(entries), batched)
 
 
 def with_likelihood(panel: Panel, entries: Estimates, *, batched: bool) -> Estimates:
     """The same parameters, with the log-likelihood and nobs of the series as they now stand."""
-    entries, lag = entries.take(np.arange(len(entries))), _longest_lag(entries)
+    entries, lag = entries.take(np.arange(len(entries))), longest_lag(entries)
 
     def work(block: np.ndarray) -> None:
         part = entries.take(block)
@@ -71,12 +69,11 @@ def with_likelihood(panel: Panel, entries: Estimates, *, batched: bool) -> Estim
         for entry in np.flatnonzero(Extent.of(errors).has_gaps & part.layout.fractional):
             part.status[entry], part.reason[entry] = BAD_DATA, GAPS_IN_LONG_MEMORY
         entries.status[block], entries.reason[block] = part.status, part.reason
-        for rows, _, sample in _samples(part, errors, panel.lengths[part.series], lag):
-            at = block[rows]
-            found = kernels.batch_last(_run(_innovations, entries.take(at), sample, batched))
+        for run in runs(part, errors, panel.lengths[part.series], lag, batched=batched):
+            rows, at, found = run.rows, block[run.rows], run.innovations()
             squares, nobs = sum_of_squares(found, np.zeros(0)), found.nobs
             # A series that was exact may have left its pattern; zero variance would deny that.
-            size = np.abs(sample.values).max((1, 2)) + np.abs(part.beta[rows]).sum(1)
+            size = np.abs(run.sample.values).max((1, 2)) + np.abs(part.beta[rows]).sum(1)
             broken = at[(part.status[rows] == EXACT) & (squares > nobs * (1e-12 * size) ** 2)]
             entries.status[broken], entries.reason[broken] = OK, _BROKEN_PATTERN
             entries.sigma2[at] = np.where(np.isin(at, broken), squares / nobs, entries.sigma2[at])
@@ -90,33 +87,34 @@ def with_likelihood(panel: Panel, entries: Estimates, *, batched: bool) -> Estim
     return replace(entries, loglik=np.where(entries.usable, entries.loglik, np.nan))
 
 
+def steps_to_simulate(panel: Panel, h: int) -> int:
+    """A path of one series starts at its last observation, which may be before its end."""
+    return h + int(np.isnan(panel.values[::-1]).argmin())
+
+
 def sample_paths(
     panel: Panel, entries: Estimates, future: np.ndarray, shocks: np.ndarray
 ) -> np.ndarray:
-    """Paths of one series on the transformed scale, from standard normal shocks.
+    """Paths (entries, paths, h) of one series, on the transformed scale.
 
-    The shocks and the result have shape (entries, paths, h).
+    The standard normal shocks have shape (entries, paths, `steps_to_simulate`).
     """
-    count, paths, h = shocks.shape
+    (count, paths, drawn), h = shocks.shape, future.shape[1]
     errors, trend = _errors(panel, entries, h, future)
-    end, scale = panel.lengths[entries.series[0]], np.sqrt(entries.sigma2)[:, None, None]
-    ((_, first, sample),) = _samples(
-        entries, errors, np.full(count, end + h), _longest_lag(entries)
-    )
-    steps = slice(end - first[0], end - first[0] + h)
-    simulated = np.zeros_like(sample.observed)
+    ends = np.full(count, errors.shape[1])
+    (run,) = runs(entries, errors, ends, longest_lag(entries), batched=count > 1)
+    steps = slice(ends[0] - run.first[0] - drawn, ends[0] - run.first[0])
+    simulated = np.zeros_like(run.sample.observed)
     simulated[:, steps] = True
-    width = (
-        1 if paths == 1 else int(np.clip(_PATH_NUMBERS // sample.values.size, 1, _PATHS_AT_ONCE))
-    )
+    fitting = int(np.clip(_PATH_NUMBERS // run.sample.values.size, 1, _PATHS_AT_ONCE))
+    width, scale = 1 if paths == 1 else fitting, np.sqrt(entries.sigma2)[:, None, None]
     found = np.empty_like(shocks)
     for start in range(0, paths, width):
         part = shocks[:, start : start + width] * scale
-        values = np.repeat(sample.values, width, axis=2)
-        values[:, steps, : part.shape[1]] = part.transpose(0, 2, 1)
-        drawn = _run(_simulate, entries, sample._replace(values=values), count > 1, simulated)
-        found[:, start : start + width] = drawn[:, steps, : part.shape[1]].transpose(0, 2, 1)
-    return found + trend[:, None, end:]
+        values = np.repeat(run.sample.values, width, axis=2)
+        values[:, steps, : part.shape[1]] = part.mT
+        found[:, start : start + width] = run.paths(values, simulated)[:, steps, : part.shape[1]].mT
+    return found[..., -h:] + trend[:, None, -h:]
 
 
 def smoothed(panel: Panel, entry: Estimates) -> tuple[np.ndarray, np.ndarray]:
@@ -158,9 +156,9 @@ def _predictions(
 ) -> tuple[np.ndarray, np.ndarray]:
     errors, trend = _errors(panel, entries, h, future)
     mean, variance = np.empty((2, *errors.shape))
-    for rows, first, sample in _samples(entries, errors, panel.lengths[entries.series] + h, lag):
-        found = _run(_predict, entries.take(rows), sample, batched)
-        mean[rows], variance[rows] = (aligned(x, -first, errors.shape[1], np.nan) for x in found)
+    for run in runs(entries, errors, panel.lengths[entries.series] + h, lag, batched=batched):
+        found = (aligned(x, -run.first, errors.shape[1], np.nan) for x in run.predictions())
+        mean[run.rows], variance[run.rows] = found
     variance[np.isinf(variance)] = np.nan
     deviation = np.sqrt(variance * entries.sigma2[:, None])
     return np.where(np.isnan(variance), np.nan, mean + trend), deviation
@@ -183,51 +181,3 @@ def _regression(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
     for column in np.flatnonzero(beta.any(0)):
         trend += x[..., column] * beta[:, [column]]
     return trend
-
-
-def _longest_lag(entries: Estimates) -> int:
-    """Of the differences. Models from a search get its longest, so that they share one graph."""
-    (d, D), layout = entries.orders[:, 4:6].astype(int).T, entries.layout
-    searched = (entries.orders[:, :4] != layout.sizes).any()
-    usual = 2 + layout.period * (layout.period > 1) if searched else 0
-    return int(np.max(d + layout.period * D, initial=usual))
-
-
-def _samples(
-    entries: Estimates, errors: np.ndarray, lengths: np.ndarray, lag: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, Sample]]:
-    """The rows in each length bucket, their first observed points, and the samples from there."""
-    polynomials = np.zeros((len(entries), lag + 1))
-    for spec, rows in entries.by_differences_and_trend():
-        polynomials[rows, : sum(spec.lags) + 1] = differencing_polynomial(spec.lags)
-    first = Extent.of(errors).first
-    buckets = np.where(entries.usable, kernels.bucket(lengths - first), 0)
-    for length in np.unique(buckets[buckets > 0]):
-        rows = np.flatnonzero(buckets == length)
-        values = aligned(errors[rows], first[rows], length, np.nan)
-        observed = ~np.isnan(values)
-        columns = np.where(observed, values, 0)[..., None]
-        yield rows, first[rows], Sample(columns, observed, polynomials[rows])
-
-
-def _run(kernel: Any, entries: Estimates, sample: Any, batched: bool, *more: np.ndarray) -> Any:
-    _, length, columns = sample.values.shape
-    state = entries.layout.state_size(length, sample.differencing.shape[1] - 1)
-    lanes = kernels.lane_count(length * (state + 3 * columns) + 4 * state**2, batched=batched)
-    items, work = (entries.coefficients, sample, *more), length * state * (state + 2 * columns)
-    return kernels.run_lanes(kernel, entries.layout, items, lanes, shared=batched, work=work)
-
-
-def _predict(layout: Layout, items: Any) -> tuple[jax.Array, jax.Array]:
-    mean, variance = forecast.predictions(layout, *items)
-    return mean[:, 0], variance
-
-
-def _simulate(layout: Layout, items: Any) -> jax.Array:
-    return forecast.simulate(layout, *items)
-
-
-def _innovations(layout: Layout, items: Any) -> Innovations:
-    coefficients, sample = items
-    sample = sample._replace(differencing=None) if layout.fractional else sample
-    return innovations(layout, coefficients, sample)

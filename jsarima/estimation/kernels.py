@@ -5,7 +5,7 @@ are a pytree of arrays with one independent piece of work along the first axis, 
 that axis too. Every call has the same shapes, so each kernel compiles once for each plan.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import jax
@@ -84,21 +84,28 @@ def run(
 
 
 def run_lanes(
-    function: Kernel, layout: Layout, items: Any, lanes: int, *, shared: bool, work: float = np.inf
+    function: Callable[..., Any],
+    layout: Layout,
+    items: Any,
+    lanes: int,
+    *,
+    shared: bool,
+    work: float = np.inf,
+    options: tuple[Hashable, ...] = (),
 ) -> Any:
-    """`run` for `function(layout, items)` in the core's convention: items along the last axis.
+    """`run` for `function(layout, items, *options)` in the core's convention: the items last.
 
     `work` is about how many multiplications an item takes.
     """
     brief = not shared and lanes * work <= _BRIEF
-    return run(_side_by_side, (function, layout), items, lanes, shared=shared, brief=brief)
+    return run(_side_by_side, (function, layout, options), items, lanes, shared=shared, brief=brief)
 
 
-def _side_by_side(plan: tuple[Kernel, Layout], items: Any) -> Any:
-    function, layout = plan
+def _side_by_side(plan: tuple[Callable[..., Any], Layout, tuple], items: Any) -> Any:
+    function, layout, options = plan
 
     def apply(items: Any) -> Any:
-        results = function(layout, batch_last(items))
+        results = function(layout, batch_last(items), *options)
         return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), results)
 
     return apply(items) if layout.fractional else fused(apply)(items)

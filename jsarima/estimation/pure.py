@@ -50,13 +50,14 @@ def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
     drawn = jnp.arange(n) >= sum(spec.lags)
     shocks = jnp.where(drawn, jax.random.normal(key, (n,), sigma2.dtype), 0)
     polynomial = jnp.asarray(differencing_polynomial(spec.lags), sigma2.dtype)
-    path = _simulate(spec.layout, coefficients, Sample(shocks[:, None], ~drawn, polynomial), drawn)
+    sample = Sample(shocks[:, None], ~drawn, polynomial)
+    path = _simulate(spec.layout, coefficients, sample, drawn, has_gaps=False)
     y = jnp.sqrt(sigma2) * path[:, 0] + _design(spec, beta, exog, n) @ beta
     y = jnp.where(series.outside(spec.layout, coefficients, sigma2), jnp.nan, y)
     return y if spec.box_cox is None else boxcox.inverse(y, spec.box_cox)
 
 
-_simulate = jax.jit(forecast.simulate, static_argnames="layout")
+_simulate = jax.jit(forecast.simulate, static_argnames=("layout", "has_gaps"))
 
 
 def _as_series(y: Any) -> Any:

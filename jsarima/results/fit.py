@@ -232,7 +232,9 @@ class Fit:
         entries, weight, dof = self._fitted.components()
         rng, future = np.random.default_rng(seed), self._panel.future_exog(exog, h)
         member = rng.choice(len(weight), paths, p=weight / weight.sum())
-        shocks, found = rng.standard_normal((paths, h)), np.empty((paths, h))
+        steps = filtering.steps_to_simulate(self._panel, h)
+        limits.check_size(paths * steps, f"{paths:,} paths", "Ask for fewer at a time.")
+        shocks, found = rng.standard_normal((paths, steps)), np.empty((paths, h))
         for i in np.unique(member):
             rows, entry = member == i, entries.take([i])
             if np.isfinite(dof[i]):

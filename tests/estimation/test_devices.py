@@ -56,7 +56,7 @@ def test_fused_kernels_compile_as_fused_and_agree_with_plain_ones(launched, x64)
         fused = compilation.executable(request, tuple(jax.devices()))
         assert 'inlineable="false"' in fused.as_text()
     rng = np.random.default_rng(0)
-    request = next(request for request in launched if "_predict" in repr(request.plan))
+    request = next(request for request in launched if "_predictions" in repr(request.plan))
     fused = compilation.executable(request, tuple(jax.devices()))
     coefficients, sample = request.items
     values, observed = rng.normal(size=sample.values.shape), rng.random(sample.observed.shape) < 0.9

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jsarima as js
-from jsarima.estimation import compilation
+from jsarima.estimation import cache, compilation
 
 Y = np.random.default_rng(0).normal(size=40).cumsum()
 
@@ -23,6 +23,7 @@ def compiled(monkeypatch):
         compilation, "_slot", lambda *key: slots.setdefault(key, (threading.Lock(), []))
     )
     monkeypatch.setattr(compilation, "_compile", spy)
+    monkeypatch.setattr(cache, "_folder", None)
     monkeypatch.setenv("JSARIMA_THREADS", "2")
     return threads
 

@@ -88,7 +88,7 @@ def test_box_cox_results_return_on_the_original_scale(x64):
 
 def test_the_summary_shows_the_numbers_and_keeps_names_as_text(fit):
     summary = fit.summary()
-    assert "SARIMA(0,1,1)(0,1,1)[12] for <b>sales</b>" in summary
+    assert "Fit for <b>sales</b>: SARIMA(0,1,1)(0,1,1)[12]" in summary
     assert f"{fit.params['ma.L1']:.5g}" in summary
     assert "<b>" not in summary._repr_html_() + fit.forecast(2)._repr_html_()
     assert "<table" in summary._repr_html_()
