@@ -9,13 +9,11 @@ from jsarima.core.likelihood import innovations, log_likelihood, sum_of_squares
 from jsarima.core.process import Layout
 from jsarima.data.panel import Panel
 from jsarima.estimation import kernels, regression, workers
+from jsarima.estimation.curvature import inverse_information
 from jsarima.estimation.estimates import EXACT, Estimates
 from jsarima.estimation.fitting import free_columns
 from jsarima.estimation.maximize import lanes_for
 from jsarima.estimation.standardize import Standardized, standardize
-
-_FLAT = 1e-9  # an eigenvalue of the Hessian, scaled to a unit diagonal, that is no curvature
-_INVOLVED = 1e-4  # a parameter's share in a flat direction
 
 
 def standard_errors(panel: Panel, entries: Estimates, *, batched: bool) -> np.ndarray:
@@ -36,7 +34,7 @@ def covariances(
     """Correlations and standard errors of `Estimates.parameters`; apart, lest squares overflow.
 
     They are NaN for parameters that are absent or fixed, and for those along which the
-    likelihood does not curve downwards.
+    likelihood does not curve downwards by more than rounding.
     """
     names, first = entries.names(panel.exog_names), entries.beta.shape[1]
     estimated = entries.present & ~np.isin(names, entries.fixed)
@@ -69,19 +67,20 @@ def _covariances(
     beta = np.linalg.solve(data.to_beta, offset[..., None])[..., 0]
     point = np.column_stack([beta, entries.coefficients, entries.sigma2 / data.scale**2])
 
-    rows, directions = np.nonzero(free)
-    hessian = np.zeros((count, size, size))
-    if len(rows):
-        items = point[rows], np.eye(size)[directions], kernels.rows_of(data.sample, rows)
-        lanes = lanes_for(entries.layout, data.sample, batched)
-        length = data.sample.observed.shape[1]
-        state = entries.layout.state_size(length)
-        work = np.inf if data.sample.differencing is not None else 20 * length * state
-        products = kernels.run_lanes(
+    lanes = lanes_for(entries.layout, data.sample, batched)
+    length = data.sample.observed.shape[1]
+    state = entries.layout.state_size(length)
+    work = np.inf if data.sample.differencing is not None else 20 * length * state
+
+    def information_times(directions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        items = point[rows], directions, kernels.rows_of(data.sample, rows)
+        return -kernels.run_lanes(
             _hessian_product, entries.layout, items, lanes, shared=batched, work=work
         )
-        hessian[rows, directions] = products
-    covariance, known = _inverse(-hessian, free)
+
+    natural = np.ones_like(point)
+    natural[:, -1] = point[:, -1]
+    covariance, known = inverse_information(information_times, free, natural)
 
     # Each row of the map to the user's units, as a direction and a size.
     jacobian = np.tile(np.eye(size), (count, 1, 1))
@@ -92,19 +91,6 @@ def _covariances(
     known = ~((jacobian != 0) & ~known[:, None]).any(2)
     deviation = np.sqrt(np.where(known, np.einsum("rii->ri", covariance), np.nan))
     return covariance / deviation[:, None] / deviation[..., None], deviation * units
-
-
-def _inverse(information: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse over the curved directions, and which parameters lie in those alone."""
-    diagonal = np.einsum("rii->ri", information)
-    free = free & np.isfinite(information).all(2) & (diagonal > 1e-8)
-    scale = np.sqrt(np.where(free, diagonal, np.inf))
-    scaled = np.nan_to_num(information) / scale[:, None] / scale[..., None]
-    values, vectors = np.linalg.eigh(scaled + ~free[:, None] * np.eye(free.shape[1]))
-    curved = values > _FLAT
-    inverse = (vectors / np.where(curved, values, np.inf)[:, None]) @ vectors.mT
-    involved = (vectors**2 * ~curved[:, None]).sum(2) > _INVOLVED
-    return inverse / scale[:, None] / scale[..., None], free & ~involved
 
 
 def _hessian_product(layout: Layout, items: Any) -> jax.Array:

@@ -8,6 +8,7 @@ from jsarima.estimation.estimates import EXACT, Estimates
 # Moduli of a block's inverse roots, in its own lag.
 _ON_THE_CIRCLE, _NEAR_THE_CIRCLE = 0.995, 0.95
 _NEARLY_NONSTATIONARY_D = 0.49
+_NOTICEABLE = 1e-3  # in the log-likelihood
 
 
 def notes(entry: Estimates) -> list[str]:
@@ -28,6 +29,11 @@ def notes(entry: Estimates) -> list[str]:
         if abs(ar) > _ON_THE_CIRCLE and abs(ar - 1) < 1 - _NEAR_THE_CIRCLE:
             note = f"A {kind}AR root is near 1: the series may need a further {kind}difference."
             found.append(note.replace("A AR", "An AR"))
+    if (error := _rounding_error(entry)) > _NOTICEABLE:
+        found.append(
+            f"The AR roots are so near the unit circle that rounding moves the log-likelihood by "
+            f"about {error:.1g}. Difference the series."
+        )
     if on_boundary(entry):
         found.append("Standard errors and tests do not hold for a coefficient on the boundary.")
     if (layout.P or layout.Q) and entry.nobs[0] <= layout.period:
@@ -47,6 +53,14 @@ def on_boundary(entry: Estimates) -> list[str]:
     blocks = zip(entry.layout.slices[1::2], _outermost_roots(entry)[1::2], strict=True)
     names = [name for at, root in blocks if _place(root) == "on" for name in entry.layout.names[at]]
     return [name for name in names if name not in entry.fixed]
+
+
+def _rounding_error(entry: Estimates) -> float:
+    """Each point's is about epsilon times the variance of the AR part."""
+    pacf = entry.layout.to_pacf(entry.coefficients[0])
+    ar = np.concatenate([pacf[at] for at in entry.layout.slices[::2]])
+    eps = np.finfo(float).eps
+    return float(entry.nobs[0] * eps / np.prod(np.maximum(1 - ar**2, eps)))
 
 
 def _place(root: complex) -> str:
