@@ -31,6 +31,15 @@ def _strength(block: np.ndarray, period: int) -> np.ndarray:
     block = block - block.mean(axis=1, keepdims=True)
     trend, season = stl(block, period)
     noise = np.var(block - trend - season, axis=1, where=observed)
+    noise *= _overfit(observed, period)
     total = np.var(block - trend, axis=1, where=observed)
     ratio = np.divide(noise, total, out=np.ones(len(block)), where=informative & (total > 0))
     return np.maximum(1 - ratio, 0)
+
+
+def _overfit(observed: np.ndarray, period: int) -> np.ndarray:
+    """How much more of the noise the season absorbs than it would without the gaps."""
+    count, n = observed.shape
+    seasons = np.pad(observed, [(0, 0), (0, -n % period)]).reshape(count, -1, period).any(1).sum(1)
+    seen = observed.sum(1)
+    return (1 - period / n) * seen / np.maximum(seen - seasons, 0.5)

@@ -85,15 +85,18 @@ class AutoSARIMA:
         for name, most in bounds.items():
             if getattr(self, name) is not None or name.startswith("max"):
                 limits.whole_number(getattr(self, name), name, 0, most)
+        for name in "constant", "stepwise", "average":
+            if (given := getattr(self, name)) not in (True, False):
+                raise ValueError(f"{name} must be True or False, not {given!r}.")
         if self.period is not None:
             limits.whole_number(self.period, "period", 1, limits.PERIOD, limits.LONG_SEASON)
         read_box_cox(self.box_cox)
 
-    def fit(self, y: Any, exog: Any = None) -> Fit:
+    def fit(self, y: Any, exog: Any = None, *, progress: bool | None = None) -> Fit:
         """Choose and fit a model for one series. See `auto_sarima`."""
         panel = read_series(y, exog)
         period = self.period or panel.period or exact_period(panel.values) or 1
-        return Fit(_choose(panel, self._settings(period, False), None).one(0))
+        return Fit(_choose(panel, self._settings(period, False), progress).one(0))
 
     def fit_batch(
         self,
@@ -132,7 +135,7 @@ class AutoSARIMA:
 
 
 def auto_sarima(y: Any, period: int | None = None, exog: Any = None, **options: Any) -> Fit:
-    """Choose and fit a model for one series. The options are those of `AutoSARIMA`.
+    """Choose and fit a model for one series. The options are `AutoSARIMA`'s, and `progress`.
 
     `fit.candidates` lists all that was tried, and why any was rejected.
 
@@ -143,7 +146,8 @@ def auto_sarima(y: Any, period: int | None = None, exog: Any = None, **options: 
     0  SARIMA(1,1,1) without drift  1267.5
     1     SARIMA(1,1,1) with drift  1268.1
     """
-    return AutoSARIMA(period, **options).fit(y, exog)
+    progress = options.pop("progress", None)
+    return AutoSARIMA(period, **options).fit(y, exog, progress=progress)
 
 
 def auto_sarima_batch(

@@ -26,6 +26,7 @@ _LOG_PRIOR_OF_A_STEP = -1.0  # for each difference or transform away from the ch
 # In logs, the mean of a doubly integrated forecast explodes. The cube root removes most of the
 # same growth in variance, and its tails are polynomial.
 _RIVAL_LAMBDA = 1 / 3
+_SOON, _WIDEST = 12, 0.5  # steps; a standard deviation, over the distance to the scale's end
 _LEAST_WEIGHT = 0.005
 _LEAST_DOF = 4
 _STEPS = (0, 0), (1, 0), (-1, 0), (0, 1), (-1, 1), (0, -1), (1, -1)  # in d and D
@@ -59,6 +60,9 @@ def average_models(
 
     # An exact, unfitted or very short series keeps its one model, and so does not mix.
     mixes = (chosen.status == OK)[owner] & (leaders.status == OK)
+    mixes &= (first[owner] == np.arange(len(leaders))) | ~_outgrows_its_scale(
+        panel, leaders, y[owner], settings
+    )
     steps = np.abs(leaders.orders[:, 4:6] - chosen.orders[owner, 4:6])
     distance = steps[:, 1] + np.abs((leaders.orders - chosen.orders[owner])[:, 4:6].sum(1))
     distance += np.isnan(leaders.lam) != np.isnan(chosen.lam)[owner]
@@ -95,6 +99,23 @@ def _rival_families(
             rivals = entries.take(rows)
             rivals.orders[:, 4:6], rivals.lam[:] = orders[rows], lam[rows]
             yield rivals
+
+
+def _outgrows_its_scale(
+    panel: Panel, leaders: Estimates, y: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Whether a transformed model's errors soon rival the level of the series.
+
+    Its mean then comes from a far tail, and would swamp the average even at a small weight.
+    """
+    found, bent = np.zeros(len(leaders), bool), (leaders.status == OK) & (leaders.lam > 0)
+    bent &= leaders.lam < 1
+    if bent.any():
+        fits, h = leaders.take(bent), max(_SOON, settings.layout.period)
+        future = np.broadcast_to(0.0, (len(panel), h, len(panel.exog_names)))
+        deviation = filtering.forecasts(panel, fits, h, future, batched=settings.batched)[1]
+        found[bent] = deviation[:, -1] > _WIDEST * np.nanmean(y[bent], 1) ** fits.lam / fits.lam
+    return found
 
 
 def _predictive_scores(

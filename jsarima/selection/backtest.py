@@ -47,7 +47,8 @@ def backtest(
         train_size: The length of a sliding window. By default the window expands.
         refit: False fits at the first origin only, and appends the later points.
         conformal: Add conformal limits, from the errors that were known at each origin.
-        period: For the seasonal naive forecast and MASE; by default the model's or the dates'.
+        period: For the seasonal naive forecast, MASE, and a search that has none of its own; by
+            default the model's or the dates'.
 
     >>> import jsarima as js
     >>> result = js.backtest(js.SARIMA((0, 1, 1)), js.datasets.load("nile"), h=2, windows=20)
@@ -99,6 +100,8 @@ def _read_model(model: Any, period: int | None) -> SARIMA | ARFIMA | AutoSARIMA:
         raise TypeError(
             f"model must be a SARIMA, ARFIMA or AutoSARIMA, or 'auto', not {type(model).__name__}."
         )
+    if isinstance(model, AutoSARIMA) and model.period is None:
+        return replace(model, period=period)
     return model
 
 

@@ -51,12 +51,13 @@ class Board:
         self.coefficients = np.zeros((*shape, layout.count))
         self.beta = np.zeros((*shape, data.least_squares.shape[1]))
 
-    def search(self, lengths: np.ndarray) -> None:
+    def search(self, lengths: np.ndarray, needs_mean: np.ndarray) -> None:
         """Fill in cells until each series' best is confirmed. `lengths` bound the orders."""
         layout, grid = self.settings.layout, self.grid
         thirds = lengths[:, None] // 3 // np.array([1, 1, layout.period, layout.period])
         largest = np.column_stack([np.minimum(thirds, layout.sizes), self.has_constant])
         allowed = (grid.orders <= largest[:, None]).all(2)
+        allowed &= grid.orders[:, 4] >= (needs_mean & self.has_constant)[:, None]
         series = np.arange(len(largest))[:, None]
 
         def visit(cells: np.ndarray) -> bool:

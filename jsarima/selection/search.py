@@ -37,8 +37,8 @@ def search_orders(
     kept, tried, searched = [], [], np.zeros(len(entries), bool)
     for rows, data, has_constant in _samples(entries, y, exog, names, settings):
         board = Board(data, has_constant, hides_a_season(y[rows], settings.layout.period), settings)
-        board.search(Extent.of(y[rows]).seen)
         own = entries.take(rows)
+        board.search(Extent.of(y[rows]).seen, _needs_mean(own, y[rows], bool(names)))
         kept.append(_leaders(own, board, keep))
         tried.append(_candidates(own, board))
         searched[rows] = True
@@ -47,6 +47,13 @@ def search_orders(
     unrivalled = np.full(len(exact), -np.inf), np.full(len(exact), ACCEPTED, np.int8)
     tried.append(_record(exact, exact.orders, exact.loglik, *unrivalled, settings))
     return Estimates.join([rest, *kept]), Candidates.join(tried)
+
+
+def _needs_mean(entries: Estimates, y: np.ndarray, has_regressors: bool) -> np.ndarray:
+    """Zero is no candidate for the mean of a series that never crosses it, nor on a transformed
+    scale, where it stands for one of the user's units."""
+    one_sided = ~((y > 0).any(1) & (y < 0).any(1)) & (not has_regressors)
+    return ~entries.orders[:, 4:6].any(1) & (one_sided | ~np.isnan(entries.lam))
 
 
 def _samples(

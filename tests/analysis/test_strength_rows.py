@@ -42,3 +42,11 @@ def test_gaps_are_filled_with_the_season():
     # The seasonal swing is about 6, all of which a straight line across the long gap would miss.
     assert np.abs(fill_seasonal_gaps(y, 12) - truth).max() < 1
     assert seasonal_strength_rows(y[None], 12)[0] == pytest.approx(0.9897715912, abs=0.005)
+
+
+def test_gaps_neither_make_noise_seasonal_nor_hide_a_season():
+    y = np.random.default_rng(0).normal(size=(100, 156))
+    y[:, 39:117] = np.nan
+    assert np.mean(seasonal_strength_rows(y, 52) > 0.64) < 0.1
+    season = 4 * np.sin(2 * np.pi * np.arange(156) / 52)
+    assert np.mean(seasonal_strength_rows(y + season, 52) > 0.64) > 0.9

@@ -149,3 +149,23 @@ def test_when_new_data_rules_out_every_member_the_chosen_model_carries_on():
     assert averaged.candidates.query("weight > 0").box_cox.notna().all()
     expected = js.auto_sarima(y, 4).append([-1.0]).forecast(2).mean
     assert_allclose(averaged.append([-1.0]).forecast(2).mean, expected)
+
+
+def test_a_short_positive_series_is_not_forecast_to_be_zero():
+    assert_allclose(js.auto_sarima([21, 14, 30, 18], 4, progress=False).forecast(1).mean, 20.75)
+
+
+def test_a_search_in_logs_does_not_depend_on_units():
+    y = np.exp(np.random.default_rng(3).normal(0, 0.5, 60))
+    small, large = (js.auto_sarima(k * y, 4, box_cox=0).forecast(2).mean / k for k in (1, 1000))
+    assert_allclose(small, large, rtol=1e-6)
+
+
+def test_no_far_tail_swamps_the_mean_of_an_average():
+    y = [39, 44, 33, 30, 53, 19, 13, 26, 15, 23]
+    assert js.auto_sarima(y, 4, average=True).forecast(12).mean.max() < max(y)
+
+
+def test_a_switch_must_be_true_or_false():
+    with pytest.raises(ValueError, match="average must be True or False"):
+        js.AutoSARIMA(average="no")

@@ -121,3 +121,10 @@ def test_conformal_limits_follow_the_ids():
     assert_allclose(result.conformal_interval(both)[0], result.conformal_interval(turned)[0][::-1])
     with pytest.raises(ValueError, match="lacks series 'c'"):
         result.conformal_interval(WALK.fit_batch({"c": a}).forecast(1))
+
+
+def test_a_search_without_a_period_takes_the_backtest_s():
+    y, small = js.datasets.load("uk_gas").to_numpy()[-60:], {"max_p": 0, "max_q": 0, "max_P": 0}
+    given = js.backtest(js.AutoSARIMA(**small), y, 2, 2, period=4).forecasts
+    own = js.backtest(js.AutoSARIMA(4, **small), y, 2, 2).forecasts
+    assert_allclose(given["mean"], own["mean"])
