@@ -13,7 +13,7 @@ from jsarima.estimation.spec import Spec
 
 # What is left of a column, relative to its largest value, when only rounding is left.
 _EXACT, _COLLINEAR = 5e-14, 1e-11
-_LONG_STATE, _DUMMY_NUMBERS = 48, 2**26
+_LONG_STATE, _DUMMY_NUMBERS = 48, 2**27
 
 
 class Standardized(NamedTuple):
@@ -46,7 +46,7 @@ def standardize(
     extent, lost = Extent.of(y), sum(spec.lags)
     lengths = bucket(np.where(extent.has_gaps, extent.span, extent.span - lost))
     dummies = use_dummies * _dummy_columns(spec, extent.span - extent.seen, lengths)
-    keys = (lengths + extent.has_gaps + dummies)[rows]
+    keys = (lengths * _DUMMY_NUMBERS + dummies + extent.has_gaps)[rows]
     for key in np.unique(keys):
         group = rows[keys == key]
         length, gaps = int(lengths[group[0]]), bool(extent.has_gaps[group[0]])
@@ -60,7 +60,10 @@ def standardize(
 
 def _dummy_columns(spec: Spec, gaps: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """How many to use; 0 for the covariance filter, whose cost is the square of the state."""
-    state, columns = spec.layout.state_size(0, sum(spec.lags)), np.where(gaps <= 8, 8, 32)
+    state, columns = (
+        spec.layout.state_size(0, sum(spec.lags)),
+        np.select([gaps <= 8, gaps <= 32], [8, 32], bucket(gaps)),
+    )
     cheaper = (state >= _LONG_STATE) & (2 * columns <= state)
     affordable = lengths * state * columns <= _DUMMY_NUMBERS
     return np.where((gaps > 0) & (gaps <= columns) & cheaper & affordable, columns, 0)
