@@ -20,12 +20,16 @@ def transform(y: AnyArray, lam: Any) -> AnyArray:
 
 
 def inverse(z: AnyArray, lam: Any) -> AnyArray:
-    """Undo `transform`. Beyond its range, the limit: 0 for lam > 0 and infinity for lam < 0."""
+    """Undo `transform`. Beyond its range, the limit: 0 for lam > 0 and infinity for lam < 0.
+
+    lam = 1 is only a shift, and so has no limit.
+    """
     xp, (logarithmic, power) = z.__array_namespace__(), _split(lam)
     beyond = power * z <= -1
     step = xp.where(beyond | logarithmic, 0, power * z)
     y = xp.where(abs(step) > 0.5, (1 + step) ** (1 / power), xp.exp(xp.log1p(step) / power))
     y = xp.where(beyond, xp.where(power > 0, 0, xp.inf), y)
+    y = xp.where(lam == 1, z + 1, y)
     return xp.where(logarithmic, xp.exp(xp.where(logarithmic, z, 0)), y)
 
 

@@ -22,7 +22,7 @@ def transform(y: ArrayLike, lam: ArrayLike) -> np.ndarray:
 
 
 def inverse(z: ArrayLike, lam: ArrayLike) -> np.ndarray:
-    """Undo `transform`. Beyond its range, the limit: 0 for lam > 0 and infinity for lam < 0."""
+    """Undo `transform`, as `core.boxcox.inverse` does."""
     z, lam = _by_row(z, lam)
     with np.errstate(all="ignore"):
         return boxcox.inverse(z, lam)

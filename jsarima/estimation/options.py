@@ -119,7 +119,10 @@ def _given_starts(layout: Layout, names: list[str], start: Any, ids: pd.Index | 
         frame = columns.as_frame(start)
         if not isinstance(frame, pd.DataFrame):  # polars has the ids in a column
             frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
-        start = (frame.set_index(ids.name) if ids.name in frame else frame).reindex(ids)
+        frame = frame.set_index(ids.name) if ids.name in frame else frame
+        if not ids.isin(frame.index).any():
+            raise ValueError(f"start has a row for none of the series' ids, such as {ids[0]!r}.")
+        start = frame.reindex(ids)
     starts = np.zeros((1 if ids is None else len(ids), layout.count))
     for name, value in _named(start, names, "start").items():
         if name in layout.names:  # the others are profiled out, and need no start

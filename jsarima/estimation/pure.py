@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array
 
 from jsarima.core import boxcox, forecast, series
@@ -13,11 +14,12 @@ from jsarima.core.params import Params
 from jsarima.core.polynomials import differencing_polynomial
 from jsarima.core.process import BLOCKS
 from jsarima.data import limits
+from jsarima.data.inputs import read_series
 from jsarima.estimation.spec import Spec
 
 
 def log_prob(spec: Spec, params: Params, y: Any, exog: Any) -> Array:
-    values = _as_series(y)
+    values = _as_series(y, exog)
     if len(values) <= sum(spec.lags):
         raise ValueError(
             f"{spec} needs more than {sum(spec.lags)} points, and y has {len(values)}."
@@ -31,7 +33,10 @@ def log_prob(spec: Spec, params: Params, y: Any, exog: Any) -> Array:
 
 def predict(spec: Spec, params: Params, y: Any, h: int, exog: Any) -> tuple[Array, Array]:
     h = limits.horizon(h)
-    coefficients, sigma2, beta, values = _unpack(spec, params, _as_series(y))
+    values = _as_series(y, exog)
+    if len(values) < sum(spec.lags):
+        raise ValueError(f"{spec} needs {sum(spec.lags)} points, and y has {len(values)}.")
+    coefficients, sigma2, beta, values = _unpack(spec, params, values)
     design = _design(spec, beta, exog, len(values) + h)
     errors, invalid = _errors(spec, values, beta, design[:-h])
     mean, variance = series.forecast_moments(
@@ -46,7 +51,8 @@ def predict(spec: Spec, params: Params, y: Any, h: int, exog: Any) -> tuple[Arra
 def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
     n = limits.whole_number(n, "n", 1, limits.LENGTH)
     coefficients, sigma2, beta, _ = _unpack(spec, params, 0.0)
-    key = jax.random.key(seed) if np.issubdtype(type(seed), np.integer) else seed
+    is_number = np.ndim(seed) == 0 and jnp.issubdtype(jnp.result_type(seed), jnp.integer)
+    key = jax.random.key(seed) if is_number else seed
     drawn = jnp.arange(n) >= sum(spec.lags)
     shocks = jnp.where(drawn, jax.random.normal(key, (n,), sigma2.dtype), 0)
     polynomial = jnp.asarray(differencing_polynomial(spec.lags), sigma2.dtype)
@@ -60,7 +66,20 @@ def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
 _simulate = jax.jit(forecast.simulate, static_argnames=("layout", "has_gaps"))
 
 
-def _as_series(y: Any) -> Any:
+def _as_series(y: Any, exog: Any) -> Any:
+    """The points that `fit` would read: masked ones and absent dates are gaps."""
+    if isinstance(y, pd.Series):
+        dated = read_series(y).values
+        if not np.array_equal(dated, y.to_numpy(float, na_value=np.nan), equal_nan=True):
+            if exog is not None:
+                raise ValueError(
+                    "Here exog is matched to y by position, so y needs a row for every date, "
+                    "in order. Use sort_index() and asfreq() on both."
+                )
+            return dated
+        return dated.astype(y.dtype) if y.dtype == np.float32 else dated
+    if np.ma.is_masked(y):
+        y = np.where(y.mask, np.nan, y.data)
     values = y if isinstance(y, jax.Array) else np.asarray(y)
     if values.ndim != 1:
         raise ValueError(f"y must be one series, not shape {values.shape}. For many, use jax.vmap.")
@@ -92,6 +111,8 @@ def _design(spec: Spec, beta: Array, exog: Any, steps: int) -> Array:
     trend = np.column_stack([np.ones(steps), np.arange(1, steps + 1)])[:, [spec.const, spec.drift]]
     design = jnp.asarray(trend, beta.dtype)
     if exog is not None:
+        if not isinstance(exog, jax.Array) and np.asarray(exog).dtype.kind not in "biuf":
+            raise TypeError("Here exog must be an array of numbers; js.regressors are for fits.")
         exog = jnp.asarray(exog if isinstance(exog, jax.Array) else np.asarray(exog), beta.dtype)
         if exog.ndim not in (1, 2) or len(exog) != steps:
             raise ValueError(

@@ -60,12 +60,16 @@ class Forecast:
 
     def quantile(self, probability: float) -> Any:
         """The value that the outcome falls short of with this probability, such as 0.9."""
-        if not 0 < probability < 1:
-            raise ValueError(f"probability must lie between 0 and 1, not {probability!r}.")
+        if not (isinstance(probability, Real) and 0 < probability < 1):
+            raise ValueError(
+                f"probability must be one number between 0 and 1, not {probability!r}."
+            )
         return self._wrap(self._mixture.quantile(probability), f"quantile_{probability:g}")
 
     def interval(self, level: float = 95) -> tuple[Any, Any]:
         """The lower and upper limits that hold the outcome with `level` per cent probability."""
+        if np.ndim(level):
+            raise ValueError("interval takes one level. For several, use to_frame(levels).")
         lower, upper = (self._wrap(x, name) for name, x in self._limits(level).items())
         return lower, upper
 
@@ -166,7 +170,8 @@ def row_of(panel: Panel, key: Any) -> int:
     if not isinstance(key, int | np.integer):
         return row_with_id(panel, key)
     if not -len(panel) <= key < len(panel):
-        raise IndexError(f"There is no series at position {key}: the batch has {len(panel):,}.")
+        advice = " For the series with that id, use by_id." * (key in panel.ids)
+        raise IndexError(f"There is no position {key} among {len(panel):,} series.{advice}")
     return int(key) % len(panel)
 
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import AIRLINE, AIRLINE_TRUTH, airline_series, params_of, run_python, with_gaps
 from hypothesis import given
@@ -138,3 +139,22 @@ def test_importing_and_fitting_change_no_setting_and_load_nothing_heavy():
         "print(jax.config.jax_enable_x64, heavy & set(sys.modules))"
     )
     assert printed.strip() == "False set()"
+
+
+def test_masks_and_dates_are_read_as_a_fit_reads_them():
+    y = with_gaps(Y, [20, 30])
+    dated = pd.Series(y, pd.date_range("2000-01-01", periods=48, freq="MS"))
+    for form in np.ma.array(Y, mask=np.isnan(y)), dated.dropna(), dated[::-1]:
+        assert_allclose(AIRLINE.log_prob(PARAMS, form), AIRLINE_TRUTH.loglik(y))
+    with pytest.raises(ValueError, match="by position"):
+        AIRLINE.log_prob(PARAMS._replace(beta=[1.0]), dated[::-1], np.ones(48))
+
+
+def test_integer_seeds_may_be_traced():
+    paths = jax.vmap(lambda seed: AIRLINE.simulate(PARAMS, 20, seed))(jnp.arange(2))
+    assert_allclose(paths[1], AIRLINE.simulate(PARAMS, 20, 1))
+
+
+def test_a_lambda_of_one_is_only_a_shift():
+    mean, variance = boxcox.moments(np.array([-0.5]), np.array([9.0]), 1.0)
+    assert_allclose([mean, variance], [[0.5], [9]])
