@@ -68,6 +68,22 @@ def long_season():
     return _cold_and_warm(js.SARIMA((0, 1, 1), (0, 1, 1, 365)), simulated(1, 2000, 365)[0], 365)
 
 
+def long_season_batch():
+    model, y = js.SARIMA((0, 1, 1), (0, 1, 1, 168)), simulated(500, 1000, 168)
+    model.fit_batch(y[:2]).forecast(168)
+    fitting, fits = timed(lambda: model.fit_batch(y, progress=False))
+    forecasting, _ = timed(lambda: fits.forecast(168).mean)
+    return f"period 168, 500 series of 1,000: fit {fitting:.1f} s, forecast {forecasting:.2f} s"
+
+
+def long_season_posterior():
+    model, y = js.SARIMA((0, 1, 1), (0, 1, 1, 365)), simulated(1, 2000, 365)
+    sampling, posteriors = timed(lambda: model.sample_batch(y, progress=False))
+    forecasting, _ = timed(lambda: posteriors[0].forecast(30).mean)
+    times = f"sample_batch {sampling:.1f} s, forecast {forecasting:.1f} s"
+    return f"period 365, 2,000 points, cold: {times} ({posteriors.status[0]})"
+
+
 def long_memory():
     model = js.ARFIMA(ar=1, trend="n")
     return _cold_and_warm(model, np.asarray(model.simulate(js.Params([0.4], d=0.3), 5000)), 24)
@@ -80,7 +96,17 @@ def _cold_and_warm(model, y, h):
     return f"{model}, {len(y):,} points, fit and forecast: {times} ({estimates})"
 
 
-CASES = more_series, longer_series, gaps, long_frame, long_season, long_memory, a_million_series
+CASES = (
+    more_series,
+    longer_series,
+    gaps,
+    long_frame,
+    long_season,
+    long_season_batch,
+    long_season_posterior,
+    long_memory,
+    a_million_series,
+)
 
 if __name__ == "__main__":
     describe_machine()
