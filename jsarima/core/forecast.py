@@ -100,14 +100,15 @@ def simulate(
     coefficients: Array,
     sample: Sample,
     simulated: Bool[Array, "time *batch"],
-    has_gaps: bool = True,
+    fast: bool = False,
 ) -> Float[Array, "time columns *batch"]:
     """Turn the standard normal shocks that a sample holds at `simulated` steps into a path.
 
-    Each column is one exact draw, given the observed steps before it, for sigma2 = 1.
+    Each column is one exact draw, given the observed steps before it, for sigma2 = 1. The `fast`
+    recursions need a sample without gaps.
     """
     known = sample._replace(observed=sample.observed | simulated)
-    mean, variance = predictions(layout, coefficients, known, simulated, horizon=int(not has_gaps))
+    mean, variance = predictions(layout, coefficients, known, simulated, horizon=int(fast))
     path = mean + jnp.sqrt(jnp.where(simulated, variance, 1))[:, None] * sample.values
     return jnp.where(simulated[:, None], path, sample.values)
 

@@ -55,7 +55,9 @@ def innovations(layout: Layout, coefficients: Array, sample: Sample) -> Innovati
         mean, variance = kalman(process, diffuse, sample.values, sample.observed)
         counted, log_det = sample.observed & ~diffuse.unresolved, diffuse.log_det
     variance = jnp.where(counted, variance, 1)
-    accurate = process.covariance[0] < jnp.finfo(variance.dtype).eps ** -0.75
+    eps = jnp.finfo(variance.dtype).eps
+    # No prediction beats the innovation's own variance, so one that does is rounding.
+    accurate = (process.covariance[0] < eps**-0.75) & (variance.min(0) > 1 - eps**0.25)
     return Innovations(
         sample.values - mean,
         jnp.where(counted, 1 / variance, 0),

@@ -5,9 +5,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
+from jsarima.core.batching import any_in_batch
 from jsarima.core.forecast import predictions
 from jsarima.core.likelihood import Sample, innovations, log_likelihood, sum_of_squares
 from jsarima.core.polynomials import difference, differencing_polynomial
@@ -40,7 +40,7 @@ def log_density(
         return evaluate(_from_first_observation(y, lags)[0])
 
     if has_gaps is None and not layout.fractional:
-        value = lax.cond(_any_in_batch(jnp.isnan(lax.stop_gradient(y)).any()), with_gaps, complete)
+        value = lax.cond(any_in_batch(jnp.isnan(lax.stop_gradient(y)).any()), with_gaps, complete)
     else:
         value = with_gaps() if has_gaps and not layout.fractional else complete()
     return jnp.where(outside(layout, coefficients, sigma2) | jnp.isnan(value), -jnp.inf, value)
@@ -79,14 +79,3 @@ def outside(layout: Layout, coefficients: Array, sigma2: Array) -> Array:
     ar, _, seasonal_ar, _ = (jnp.abs(pacf[at]) for at in layout.slices)
     d = jnp.abs(pacf[sum(layout.sizes) :])
     return (sigma2 <= 0) | jnp.any(ar >= 1) | jnp.any(seasonal_ar >= 1) | jnp.any(d >= 0.5)
-
-
-@custom_vmap
-def _any_in_batch(flag: Array) -> Array:
-    """The flag itself, but under `vmap` one flag for all, so that `cond` runs one branch only."""
-    return flag
-
-
-@_any_in_batch.def_vmap
-def _reduce_over_batch(size: int, batched: list[bool], flag: Array) -> tuple[Array, bool]:
-    return _any_in_batch(flag.any()), False

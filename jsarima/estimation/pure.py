@@ -42,7 +42,7 @@ def predict(spec: Spec, params: Params, y: Any, h: int, exog: Any) -> tuple[Arra
     mean, variance = series.forecast_moments(
         spec.layout, spec.lags, coefficients, sigma2, errors, h
     )
-    mean = jnp.where(invalid, jnp.nan, mean + design[-h:] @ beta)
+    mean, variance = (jnp.where(invalid, jnp.nan, x) for x in (mean + design[-h:] @ beta, variance))
     return (
         (mean, variance) if spec.box_cox is None else boxcox.moments(mean, variance, spec.box_cox)
     )
@@ -57,13 +57,15 @@ def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
     shocks = jnp.where(drawn, jax.random.normal(key, (n,), sigma2.dtype), 0)
     polynomial = jnp.asarray(differencing_polynomial(spec.lags), sigma2.dtype)
     sample = Sample(shocks[:, None], ~drawn, polynomial)
-    path = _simulate(spec.layout, coefficients, sample, drawn, has_gaps=False)
+    # The fast recursions never forget a rounding error, which float32 cannot afford.
+    fast = spec.layout.fractional or sigma2.dtype == np.float64
+    path = _simulate(spec.layout, coefficients, sample, drawn, fast=fast)
     y = jnp.sqrt(sigma2) * path[:, 0] + _design(spec, beta, exog, n) @ beta
     y = jnp.where(series.outside(spec.layout, coefficients, sigma2), jnp.nan, y)
     return y if spec.box_cox is None else boxcox.inverse(y, spec.box_cox)
 
 
-_simulate = jax.jit(forecast.simulate, static_argnames=("layout", "has_gaps"))
+_simulate = jax.jit(forecast.simulate, static_argnames=("layout", "fast"))
 
 
 def _as_series(y: Any, exog: Any) -> Any:
@@ -111,9 +113,13 @@ def _design(spec: Spec, beta: Array, exog: Any, steps: int) -> Array:
     trend = np.column_stack([np.ones(steps), np.arange(1, steps + 1)])[:, [spec.const, spec.drift]]
     design = jnp.asarray(trend, beta.dtype)
     if exog is not None:
-        if not isinstance(exog, jax.Array) and np.asarray(exog).dtype.kind not in "biuf":
-            raise TypeError("Here exog must be an array of numbers; js.regressors are for fits.")
-        exog = jnp.asarray(exog if isinstance(exog, jax.Array) else np.asarray(exog), beta.dtype)
+        try:
+            exog = exog if isinstance(exog, jax.Array) else np.asarray(exog, float)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                "Here exog must be one array of numbers, not regressor terms."
+            ) from error
+        exog = jnp.asarray(exog, beta.dtype)
         if exog.ndim not in (1, 2) or len(exog) != steps:
             raise ValueError(
                 f"exog must have {steps} rows, one for each point and each step ahead, "

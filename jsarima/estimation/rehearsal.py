@@ -35,8 +35,8 @@ def meanwhile(*jobs: Callable[[], object]) -> Iterator[None]:
         yield
     finally:
         _state.start = None
-    for thread in threads:
-        thread.join()
+        for thread in threads:
+            thread.join()
 
 
 def compilation_begins() -> None:

@@ -107,7 +107,7 @@ def _predictions(layout: Layout, items: Any, horizon: int) -> tuple[jax.Array, j
 
 def _paths(layout: Layout, items: Any, horizon: int) -> jax.Array:
     coefficients, sample, simulated = items
-    return forecast.simulate(layout, coefficients, sample, simulated, has_gaps=not horizon)
+    return forecast.simulate(layout, coefficients, sample, simulated, fast=horizon > 0)
 
 
 def _innovations(layout: Layout, items: Any, _: int) -> Innovations:

@@ -29,10 +29,10 @@ def notes(entry: Estimates) -> list[str]:
         if abs(ar) > _ON_THE_CIRCLE and abs(ar - 1) < 1 - _NEAR_THE_CIRCLE:
             note = f"A {kind}AR root is near 1: the series may need a further {kind}difference."
             found.append(note.replace("A AR", "An AR"))
-    if (error := _rounding_error(entry)) > _NOTICEABLE:
+    if _rounding_error(entry) > _NOTICEABLE:
         found.append(
-            f"The AR roots are so near the unit circle that rounding moves the log-likelihood by "
-            f"about {error:.1g}. Difference the series."
+            "The AR roots are so near the unit circle that rounding limits the accuracy of the "
+            "estimates and the log-likelihood. Difference the series."
         )
     if on_boundary(entry):
         found.append("Standard errors and tests do not hold for a coefficient on the boundary.")
@@ -56,11 +56,13 @@ def on_boundary(entry: Estimates) -> list[str]:
 
 
 def _rounding_error(entry: Estimates) -> float:
-    """Each point's is about epsilon times the variance of the AR part."""
-    pacf = entry.layout.to_pacf(entry.coefficients[0])
-    ar = np.concatenate([pacf[at] for at in entry.layout.slices[::2]])
-    eps = np.finfo(float).eps
-    return float(entry.nobs[0] * eps / np.prod(np.maximum(1 - ar**2, eps)))
+    """Roughly: each point's is epsilon times the variance of the AR part, and an MA root near the
+    circle carries it on to later points."""
+    layout, n, eps = entry.layout, entry.nobs[0], np.finfo(float).eps
+    room = 1 - layout.to_pacf(entry.coefficients[0]) ** 2
+    ar, ma, seasonal_ar, _ = (room[at] for at in layout.slices)
+    variance = 1 / np.maximum(np.r_[ar, seasonal_ar], eps).prod()
+    return float(n * eps * variance / max(ma.min(initial=1), 1 / n))
 
 
 def _place(root: complex) -> str:

@@ -150,6 +150,25 @@ def test_masks_and_dates_are_read_as_a_fit_reads_them():
         AIRLINE.log_prob(PARAMS._replace(beta=[1.0]), dated[::-1], np.ones(48))
 
 
+def test_a_persistent_model_is_simulated_in_float32():
+    params = js.Params(ar=np.float32([1.96, -0.9604]), ma=np.float32([0.9]), sigma2=np.float32(1))
+    y = np.asarray(js.SARIMA((2, 0, 1), trend="n").simulate(params, 500))
+    assert y.dtype == np.float32
+    assert np.var(y[2:] - 1.96 * y[1:-1] + 0.9604 * y[:-2]) == pytest.approx(1.81, rel=0.25)
+
+
+def test_regressors_may_be_a_frame_of_mixed_types():
+    frame = pd.DataFrame({"price": np.sin(np.arange(48)), "promotion": np.arange(48) % 7 == 0})
+    found = AIRLINE.log_prob(PARAMS._replace(beta=[1.0, 2.0]), Y, frame)
+    assert_allclose(found, AIRLINE_TRUTH.loglik(Y - frame.to_numpy(float) @ [1, 2]))
+
+
+def test_gaps_under_vmap_need_no_scatter():
+    """One would keep NUTS's chains from compiling as a fused region."""
+    y = np.stack([with_gaps(Y, [3]), with_gaps(Y, [9])])
+    assert "scatter" not in str(jax.make_jaxpr(jax.vmap(lambda y: AIRLINE.log_prob(PARAMS, y)))(y))
+
+
 def test_integer_seeds_may_be_traced():
     paths = jax.vmap(lambda seed: AIRLINE.simulate(PARAMS, 20, seed))(jnp.arange(2))
     assert_allclose(paths[1], AIRLINE.simulate(PARAMS, 20, 1))
