@@ -57,7 +57,7 @@ def long_frame():
 def a_million_series():
     y = simulated(1_000_000, 120)
     fitting, fits = timed(lambda: MODEL.fit_batch(y, progress=False))
-    forecasting, mean = timed(lambda: fits.forecast(18).mean)
+    forecasting, mean = timed(lambda: fits.forecast(18, progress=False).mean)
     return (
         f"120 points, one call, cold: fit {fitting:.0f} s, forecast {forecasting:.0f} s; "
         f"{np.isfinite(mean).all(1).sum():,} forecasts; the input is {y.nbytes / 1e9:.2f} GB"

@@ -272,3 +272,11 @@ def test_the_kernels_lower_for_cuda_without_callbacks(gappy, monkeypatch, sample
             text = jax.export.export(function, platforms=["cuda"])(items).mlir_module()
         assert "stablehlo.while" in text
         assert not re.search(r"custom_call @\w*(callback|lapack)", text)
+
+
+def test_chains_with_gaps_compile_as_fused(gappy, sample, launched, x64):
+    if jax.__version_info__ >= compilation._UNTESTED_JAX:
+        pytest.skip("the hint is not used on this JAX")
+    sample(gappy.model, gappy.y)
+    (request,) = (request for request in launched if request.kernel is nuts.kernel)
+    assert 'inlineable="false"' in compilation.executable(request, tuple(jax.devices())).as_text()

@@ -163,12 +163,6 @@ def test_regressors_may_be_a_frame_of_mixed_types():
     assert_allclose(found, AIRLINE_TRUTH.loglik(Y - frame.to_numpy(float) @ [1, 2]))
 
 
-def test_gaps_under_vmap_need_no_scatter():
-    """One would keep NUTS's chains from compiling as a fused region."""
-    y = np.stack([with_gaps(Y, [3]), with_gaps(Y, [9])])
-    assert "scatter" not in str(jax.make_jaxpr(jax.vmap(lambda y: AIRLINE.log_prob(PARAMS, y)))(y))
-
-
 def test_integer_seeds_may_be_traced():
     paths = jax.vmap(lambda seed: AIRLINE.simulate(PARAMS, 20, seed))(jnp.arange(2))
     assert_allclose(paths[1], AIRLINE.simulate(PARAMS, 20, 1))
