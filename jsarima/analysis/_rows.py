@@ -42,3 +42,9 @@ def interpolate(series: np.ndarray) -> np.ndarray:
     """Bridge one series' gaps with straight lines."""
     seen = np.flatnonzero(~np.isnan(series))
     return np.interp(np.arange(len(series)), seen, series[seen])
+
+
+def seasons_seen(observed: np.ndarray, period: int) -> np.ndarray:
+    """How many of the period's seasons each row observes at least once."""
+    cycles = np.pad(observed, [(0, 0), (0, -observed.shape[1] % period)])
+    return cycles.reshape(len(observed), -1, period).any(1).sum(1)

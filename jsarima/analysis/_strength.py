@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jsarima.analysis._rows import equal_length_blocks, interpolate, unit_free, varies
+from jsarima.analysis._rows import equal_length_blocks, interpolate, seasons_seen, unit_free, varies
 from jsarima.analysis._stl import fill_seasonal_gaps, stl
 
 
@@ -39,7 +39,5 @@ def _strength(block: np.ndarray, period: int) -> np.ndarray:
 
 def _overfit(observed: np.ndarray, period: int) -> np.ndarray:
     """How much more of the noise the season absorbs than it would without the gaps."""
-    count, n = observed.shape
-    seasons = np.pad(observed, [(0, 0), (0, -n % period)]).reshape(count, -1, period).any(1).sum(1)
-    seen = observed.sum(1)
-    return (1 - period / n) * seen / np.maximum(seen - seasons, 0.5)
+    seen, seasons = observed.sum(1), seasons_seen(observed, period)
+    return (1 - period / observed.shape[1]) * seen / np.maximum(seen - seasons, 0.5)

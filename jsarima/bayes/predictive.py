@@ -10,13 +10,13 @@ from jsarima.bayes import idata, pointwise, sampling
 from jsarima.bayes.density import Target
 from jsarima.bayes.draws import Draws
 from jsarima.bayes.priors import Prior, read_priors, sizes
-from jsarima.core.polynomials import difference, differencing_polynomial
+from jsarima.core.polynomials import difference
 from jsarima.core.process import Layout
 from jsarima.data import limits
 from jsarima.data.panel import Panel
 from jsarima.estimation import filtering, kernels, regression
 from jsarima.estimation.estimates import EXACT, Estimates
-from jsarima.estimation.runs import Run
+from jsarima.estimation.runs import runs
 from jsarima.estimation.spec import Spec
 from jsarima.results.forecast import read_levels
 
@@ -55,13 +55,13 @@ def replicates(panel: Panel, entries: Estimates, rng: np.random.Generator) -> np
 
     drawn, sigma = np.arange(len(seen)) >= start, np.sqrt(entries.sigma2)[:, None]
     values = np.where(drawn, sigma * rng.standard_normal(trend.shape), z - trend)
-    sample = pointwise.padded(values[:, first:])
-    simulated = sample.observed & (np.arange(sample.observed.shape[1]) >= start - first)
-    sample = sample._replace(differencing=np.tile(differencing_polynomial(lags), (len(entries), 1)))  # type: ignore[arg-type]
-    horizon = int(seen[first:start].all())
+    lengths = np.full(len(entries), len(seen))
     # One lane: compiling more would cost more.
-    run = Run(entries.layout, entries.series, first, entries.coefficients, sample, horizon, False)
-    errors = run.paths(sample.values, simulated)
+    (run,) = runs(entries, values, lengths, sum(lags), batched=False)
+    observed = run.sample.observed
+    errors = run.paths(
+        run.sample.values, observed & (np.arange(observed.shape[1]) >= start - first)
+    )
     values[:, first:] = errors[:, : len(seen) - first, 0]
     return np.where(drawn & seen, values + trend, z)
 

@@ -65,7 +65,7 @@ def with_likelihood(panel: Panel, entries: Estimates, *, batched: bool) -> Estim
     def work(block: np.ndarray) -> None:
         part = entries.take(block)
         y, x = regression.padded(panel, part.series)
-        errors = regression.screen(panel, part, y) - _regression(x, part.beta)
+        errors = regression.screen(panel, part, y) - regression.mean(x, part.beta)
         for entry in np.flatnonzero(Extent.of(errors).has_gaps & part.layout.fractional):
             part.status[entry], part.reason[entry] = BAD_DATA, GAPS_IN_LONG_MEMORY
         entries.status[block], entries.reason[block] = part.status, part.reason
@@ -172,12 +172,5 @@ def _errors(
     if future is not None and future.size:
         steps = panel.lengths[entries.series, None] + np.arange(h)
         x[np.arange(len(x))[:, None], steps, 2:] = future[entries.series]
-    trend = _regression(x, entries.beta)
+    trend = regression.mean(x, entries.beta)
     return regression.transformed(y, entries.lam) - trend, trend
-
-
-def _regression(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    trend = np.zeros(x.shape[:2])
-    for column in np.flatnonzero(beta.any(0)):
-        trend += x[..., column] * beta[:, [column]]
-    return trend

@@ -72,7 +72,7 @@ def _fit_block(spec: Spec, panel: Panel, options: Options, rows: np.ndarray) -> 
     names = TREND_NAMES + panel.exog_names
     entries.beta[:] = [options.fixed.get(name, 0) for name in names]
     if entries.beta.any():
-        y = y - (x * entries.beta[:, None]).sum(2)
+        y = y - regression.mean(x, entries.beta)
     columns = free_columns(spec, panel.exog_names, options.fixed)
     estimated = len(spec.names(panel.exog_names)) - len(options.fixed)
     refuse_by_size(spec, entries, y, estimated)
@@ -86,7 +86,7 @@ def _fit_block(spec: Spec, panel: Panel, options: Options, rows: np.ndarray) -> 
             entries.coefficients[exact] = np.where(options.free, 0, options.starts[0, 0])
             mark_exact(entries, exact)
         if options.method in CLASSICAL:
-            errors = y[group] - (x[group][..., columns] * data.least_squares[:, None]).sum(2)
+            errors = y[group] - regression.mean(x[group][..., columns], data.least_squares)
             _estimate_classically(spec, entries, group, errors)
         live = entries.status[group] == OK
         if live.any():

@@ -43,7 +43,7 @@ def covariances(
     y, x = regression.padded(panel, entries.series)
     y[np.arange(y.shape[1]) >= entries.length[:, None]] = np.nan
     y = regression.transformed(y, entries.lam)
-    y = y - (x * np.where(estimated[:, :first], 0, entries.beta)[:, None]).sum(2)
+    y = y - regression.mean(x, np.where(estimated[:, :first], 0, entries.beta))
     live = entries.usable & (entries.status != EXACT)
 
     for spec, rows in entries.by_differences_and_trend():

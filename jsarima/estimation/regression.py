@@ -40,6 +40,14 @@ def padded(panel: Panel, series: np.ndarray, spare: int = 0) -> tuple[np.ndarray
     return y, x
 
 
+def mean(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    """Each row's design times its beta. Columns that no row uses cost nothing."""
+    found = np.zeros(x.shape[:2])
+    for column in np.flatnonzero(beta.any(0)):
+        found += x[..., column] * beta[:, [column]]
+    return found
+
+
 def transformed(y: np.ndarray, lam: np.ndarray) -> np.ndarray:
     """Each row's Box-Cox transform, or the row itself where lambda is NaN."""
     rows = ~np.isnan(lam)

@@ -28,18 +28,19 @@ class Run(NamedTuple):
 
     def predictions(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and variances (rows, time), for sigma2 = 1."""
-        return self._launch(_predictions, self.sample)
+        return self._launch(_predictions, (self.horizon,), self.sample)
 
     def paths(self, values: np.ndarray, simulated: np.ndarray) -> np.ndarray:
         """See `forecast.simulate`."""
-        return self._launch(_paths, self.sample._replace(values=values), simulated)
+        sample = self.sample._replace(values=values)
+        return self._launch(_paths, (self.horizon > 0,), sample, simulated)
 
     def innovations(self) -> Innovations:
         """With the rows last, as the core's sums want them."""
         sample = _differenced(self.sample) if self.horizon else self.sample
-        return kernels.batch_last(self._launch(_innovations, sample))
+        return kernels.batch_last(self._launch(_innovations, (), sample))
 
-    def _launch(self, kernel: Any, sample: Sample, *more: np.ndarray) -> Any:
+    def _launch(self, kernel: Any, options: tuple, sample: Sample, *more: np.ndarray) -> Any:
         _, length, columns = sample.values.shape
         state = self.layout.state_size(length, np.shape(self.sample.differencing)[1] - 1)  # type: ignore[arg-type]
         step = state * (2 * columns + (8 if self.horizon else state))
@@ -51,7 +52,7 @@ class Run(NamedTuple):
             kernels.lane_count(stored, batched=self.batched),
             shared=self.batched,
             work=length * step,
-            options=(self.horizon,),
+            options=options,
         )
 
 
@@ -105,10 +106,10 @@ def _predictions(layout: Layout, items: Any, horizon: int) -> tuple[jax.Array, j
     return mean[:, 0], variance
 
 
-def _paths(layout: Layout, items: Any, horizon: int) -> jax.Array:
+def _paths(layout: Layout, items: Any, fast: bool) -> jax.Array:
     coefficients, sample, simulated = items
-    return forecast.simulate(layout, coefficients, sample, simulated, fast=horizon > 0)
+    return forecast.simulate(layout, coefficients, sample, simulated, fast=fast)
 
 
-def _innovations(layout: Layout, items: Any, _: int) -> Innovations:
+def _innovations(layout: Layout, items: Any) -> Innovations:
     return likelihood.innovations(layout, *items)

@@ -60,11 +60,11 @@ def standardize(
 
 def _dummy_columns(spec: Spec, gaps: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """How many to use; 0 for the covariance filter, whose cost is the square of the state."""
-    state, columns = (
-        spec.layout.state_size(0, sum(spec.lags)),
-        np.select([gaps <= 8, gaps <= 32], [8, 32], bucket(gaps)),
-    )
-    cheaper = (state >= _LONG_STATE) & (2 * columns <= state)
+    state = spec.layout.state_size(0, sum(spec.lags))
+    if state < _LONG_STATE:
+        return np.zeros_like(gaps)
+    columns = np.select([gaps <= 8, gaps <= 32], [8, 32], bucket(gaps))
+    cheaper = 2 * columns <= state
     affordable = lengths * state * columns <= _DUMMY_NUMBERS
     return np.where((gaps > 0) & (gaps <= columns) & cheaper & affordable, columns, 0)
 

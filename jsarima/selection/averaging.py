@@ -60,9 +60,10 @@ def average_models(
 
     # An exact, unfitted or very short series keeps its one model, and so does not mix.
     mixes = (chosen.status == OK)[owner] & (leaders.status == OK)
-    mixes &= (first[owner] == np.arange(len(leaders))) | ~_outgrows_its_scale(
-        panel, leaders, y[owner], settings
-    )
+    rivals = mixes & (first[owner] != np.arange(len(leaders)))
+    bent = np.flatnonzero(rivals & (leaders.lam > 0) & (leaders.lam < 1))
+    if len(bent):
+        mixes[bent] = ~_outgrows_its_scale(panel, leaders.take(bent), y[owner[bent]], settings)
     steps = np.abs(leaders.orders[:, 4:6] - chosen.orders[owner, 4:6])
     distance = steps[:, 1] + np.abs((leaders.orders - chosen.orders[owner])[:, 4:6].sum(1))
     distance += np.isnan(leaders.lam) != np.isnan(chosen.lam)[owner]
@@ -102,20 +103,16 @@ def _rival_families(
 
 
 def _outgrows_its_scale(
-    panel: Panel, leaders: Estimates, y: np.ndarray, settings: Settings
+    panel: Panel, fits: Estimates, y: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """Whether a transformed model's errors soon rival the level of the series.
 
     Its mean then comes from a far tail, and would swamp the average even at a small weight.
     """
-    found, bent = np.zeros(len(leaders), bool), (leaders.status == OK) & (leaders.lam > 0)
-    bent &= leaders.lam < 1
-    if bent.any():
-        fits, h = leaders.take(bent), max(_SOON, settings.layout.period)
-        future = np.broadcast_to(0.0, (len(panel), h, len(panel.exog_names)))
-        deviation = filtering.forecasts(panel, fits, h, future, batched=settings.batched)[1]
-        found[bent] = deviation[:, -1] > _WIDEST * np.nanmean(y[bent], 1) ** fits.lam / fits.lam
-    return found
+    h = max(_SOON, settings.layout.period)
+    future = np.broadcast_to(0.0, (len(panel), h, len(panel.exog_names)))
+    deviation = filtering.forecasts(panel, fits, h, future, batched=settings.batched)[1]
+    return deviation[:, -1] > _WIDEST * np.nanmean(y, 1) ** fits.lam / fits.lam
 
 
 def _predictive_scores(

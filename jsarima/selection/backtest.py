@@ -95,7 +95,7 @@ def backtest(
 
 def _read_model(model: Any, period: int | None) -> SARIMA | ARFIMA | AutoSARIMA:
     if isinstance(model, str) and model == "auto":
-        return AutoSARIMA(period)
+        model = AutoSARIMA()
     if not isinstance(model, SARIMA | ARFIMA | AutoSARIMA):
         raise TypeError(
             f"model must be a SARIMA, ARFIMA or AutoSARIMA, or 'auto', not {type(model).__name__}."

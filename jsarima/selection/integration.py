@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jsarima.analysis._rows import seasons_seen
 from jsarima.core.polynomials import difference
 from jsarima.core.process import Layout
 from jsarima.estimation.regression import Extent, aligned
@@ -44,8 +45,7 @@ def exact_period(y: np.ndarray) -> int | None:
 
 def hides_a_season(y: np.ndarray, period: int) -> np.ndarray:
     """Whether a row spans two periods, yet lacks a whole season: a shop closed on Sundays."""
-    seen = np.pad(~np.isnan(y), ((0, 0), (0, -y.shape[1] % period))).reshape(len(y), -1, period)
-    return (seen.sum(1).min(1) == 0) & (Extent.of(y).span >= 2 * period)
+    return (seasons_seen(~np.isnan(y), period) < period) & (Extent.of(y).span >= 2 * period)
 
 
 def feasible(orders: np.ndarray, y: np.ndarray, exog: np.ndarray, settings: Settings) -> np.ndarray:
