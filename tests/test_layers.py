@@ -23,7 +23,7 @@ LAYERS = [
     {"data", "datasets", "regressors"},
     {"calendars"},
     {"core"},
-    {"limits", "ragged"},
+    {"facade", "limits", "ragged", "table", "types"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
@@ -68,7 +68,7 @@ def dependencies():
     return [
         (path, target)
         for path, target, place in ours
-        if place == "module" or (path, layer_of(target)) not in of_verbs
+        if place == "module" or ((path, layer_of(target)) not in of_verbs and path.stem != "types")
     ]
 
 

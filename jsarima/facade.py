@@ -1,0 +1,18 @@
+"""A public object keeps its state private, so that users see only what is supported for good."""
+
+from typing import Generic, TypeVar
+
+State = TypeVar("State", covariant=True)
+
+
+class Facade(Generic[State]):
+    """The public face of an internal value, such as a `Fit` of its `Solution`."""
+
+    @property
+    def _state(self) -> State:
+        raise NotImplementedError
+
+
+def unwrap(facade: Facade[State]) -> State:
+    """The internal value, for the package's own code that is handed a public object."""
+    return facade._state  # noqa: SLF001
