@@ -17,6 +17,7 @@ from jsarima.estimation.covariance import read_kind
 from jsarima.estimation.fit_panel import fit_panel
 from jsarima.estimation.fit_series import fit_series
 from jsarima.estimation.options import read_options
+from jsarima.facade import Facade
 from jsarima.prediction import pure
 from jsarima.regression import orders
 from jsarima.regression.spec import Spec
@@ -28,12 +29,16 @@ if TYPE_CHECKING:
     from jsarima.bayes import PooledPosterior, Posterior, PosteriorBatch
 
 
-class _Model:
+class _Model(Facade[Spec]):
     """The verbs that SARIMA and ARFIMA share."""
 
     @cached_property
     def _spec(self) -> Spec:
         raise NotImplementedError
+
+    @property
+    def _state(self) -> Spec:
+        return self._spec
 
     def fit(
         self,

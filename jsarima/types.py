@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from jsarima.data.terms import Term
+    from jsarima.data.terms import Regressor, Term
 
 # `ArrayLike` takes in polars' series and frames too, so polars need not be installed.
 OneSeries: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
 ManySeries: TypeAlias = OneSeries | Sequence[OneSeries] | Mapping[Any, OneSeries]
-_Regressors: TypeAlias = Union[ManySeries, "Term", str]
+_Regressors: TypeAlias = Union[ManySeries, "Term", "Regressor", str]
 Exog: TypeAlias = _Regressors | Sequence[_Regressors] | None
 
 Time: TypeAlias = int | str | dt.date | dt.timedelta | np.datetime64 | pd.Period  # or a position
@@ -24,6 +24,8 @@ Levels: TypeAlias = float | Iterable[float]  # in per cent
 SeriesKey: TypeAlias = Hashable  # a position in a batch, or an id
 FilePath: TypeAlias = str | os.PathLike[str]
 Rows: TypeAlias = np.ndarray | slice | list[int]  # of a table: positions or a mask
+
+Json: TypeAlias = Any  # read from a saved file, so its shape is known only once it is checked
 
 # The container of a result follows that of the data, which a type checker cannot know.
 SeriesOut: TypeAlias = Any  # a pandas Series if pandas came in, and otherwise an array

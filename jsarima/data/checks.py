@@ -4,7 +4,7 @@ import numpy as np
 
 from jsarima import limits, ragged
 from jsarima.calendars.calendar import Calendar
-from jsarima.data.terms import Term
+from jsarima.data.terms import Regressor
 
 
 def find_problems(
@@ -14,7 +14,7 @@ def find_problems(
     names: tuple[str, ...],
     calendar: Calendar,
     faults: dict[int, str],
-    terms: tuple[Term, ...] = (),
+    terms: tuple[Regressor, ...] = (),
 ) -> dict[int, str]:
     """The first thing wrong with each series, starting with the `faults` found in reading it."""
     problems = dict(faults)
@@ -47,11 +47,11 @@ def find_problems(
 
 
 def missing_term(
-    regressors: np.ndarray, names: tuple[str, ...], terms: tuple[Term, ...], at: str
+    regressors: np.ndarray, names: tuple[str, ...], terms: tuple[Regressor, ...], at: str
 ) -> str | None:
     """Why a point's first regressor that is not finite is so, if a term explains it."""
     name = names[np.isfinite(regressors).argmin()]
-    reason = next((term._why_missing() for term in terms if name in term.names), None)
+    reason = next((term.why_missing() for term in terms if name in term.names), None)
     return reason and f"the series reaches {at}, but {reason}"
 
 

@@ -15,7 +15,8 @@ from jsarima.data import columns
 from jsarima.data.panel import Panel
 from jsarima.data.rows import Span, listed, long_frame
 from jsarima.data.sorting import number_ids
-from jsarima.data.terms import Term
+from jsarima.data.terms import Regressor, Term
+from jsarima.facade import unwrap
 
 Names = tuple[str, ...] | None
 
@@ -34,20 +35,20 @@ class _Table(NamedTuple):
     times: Times | None = None
 
 
-def split(exog: Any, size: int) -> tuple[list[Any], list[str], tuple[Term, ...]]:
+def split(exog: Any, size: int) -> tuple[list[Any], list[str], tuple[Regressor, ...]]:
     """Sort `exog=` for `size` series into data, names of columns, and terms."""
     if exog is None:
         return [], [], ()
     several = isinstance(exog, list | tuple) and (
-        any(isinstance(item, Term | str) for item in exog)
+        any(isinstance(item, Term | Regressor | str) for item in exog)
         or (size == 1 and all(columns.is_series(i) or columns.is_frame(i) for i in exog))
         or not exog
     )
-    items = exog if several else [exog]
+    items = [unwrap(i) if isinstance(i, Term) else i for i in (exog if several else [exog])]
     return (
-        [item for item in items if not isinstance(item, Term | str | None)],
+        [item for item in items if not isinstance(item, Regressor | str | None)],
         [item for item in items if isinstance(item, str)],
-        tuple(item for item in items if isinstance(item, Term)),
+        tuple(item for item in items if isinstance(item, Regressor)),
     )
 
 

@@ -75,7 +75,7 @@ def _kind(data: Any) -> str:
 
 def _build(parts: list[Rows], ids: pd.Index | None, exog: Any, **labels: Any) -> Panel:
     clocks = [term for term in split(exog, len(parts))[2] if isinstance(term, LocalClock)]
-    placed = (_place_on_clock(part, clocks[0]._zone) if clocks else _place(part) for part in parts)
+    placed = (_place_on_clock(part, clocks[0].zone) if clocks else _place(part) for part in parts)
     calendars, placings, found = zip(*placed, strict=True)
     calendar = Calendar.join(list(calendars))
     if not len(calendar.grids):

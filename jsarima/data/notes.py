@@ -6,7 +6,6 @@ from jsarima.calendars import clock
 from jsarima.calendars.axis import NAT
 from jsarima.calendars.rules import Rule
 from jsarima.data.panel import Panel
-from jsarima.data.terms.seasons import Fourier
 
 _WEEK = 7  # in days; a longer season hardly notices a shift
 
@@ -15,7 +14,7 @@ def about_dates(panel: Panel, seasonal_lags: bool) -> list[str]:
     """One note for each way in which seasons slip against the dates, in any of the series."""
     calendar = panel.calendar
     notes: list[str] = []
-    periods = [term._period for term in panel.terms if isinstance(term, Fourier)]
+    periods = [term.smooth_period for term in panel.terms if term.smooth_period]
     if not seasonal_lags and not periods:
         return notes
     changes = clock.first_change(calendar, panel.lengths)

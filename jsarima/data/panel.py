@@ -13,7 +13,7 @@ from jsarima import ragged
 from jsarima.calendars.calendar import Calendar
 from jsarima.data import frames
 from jsarima.data.checks import find_problems
-from jsarima.data.terms import Term
+from jsarima.data.terms import Regressor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +29,7 @@ class Panel:
     calendar: Calendar
     faults: dict[int, str]  # the problems found in reading; windows and appends keep them
     elapsed: np.ndarray  # the points that windows have cut from the start of each series
-    terms: tuple[Term, ...] = ()
+    terms: tuple[Regressor, ...] = ()
     name: Hashable = None
     kind: str = "pandas"  # of the frames that come out: "pandas" or "polars"
     id_col: str = "unique_id"

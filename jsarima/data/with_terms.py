@@ -9,16 +9,24 @@ from jsarima.calendars.calendar import Spacing
 from jsarima.calendars.holidays import OTHER, listing, recent
 from jsarima.calendars.rules import month_of
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Term, easter, evaluate, holidays, leap_year, refusals, trading_days
+from jsarima.data.terms import (
+    Regressor,
+    easter,
+    evaluate,
+    holidays,
+    leap_year,
+    refusals,
+    trading_days,
+)
 from jsarima.data.terms.public_holidays import Holidays
 
 
-def with_terms(panel: Panel, terms: Iterable[Term]) -> Panel:
+def with_terms(panel: Panel, terms: Iterable[Regressor]) -> Panel:
     """The panel with further terms, whose columns come last.
 
     A series for which one means nothing becomes unusable. If that is every series, it is an error.
     """
-    terms = tuple(term._suited_to(panel.calendar) for term in terms)
+    terms = tuple(term.suited_to(panel.calendar) for term in terms)
     names = panel.exog_names + tuple(name for term in terms for name in term.names)
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
@@ -41,7 +49,7 @@ def with_terms(panel: Panel, terms: Iterable[Term]) -> Panel:
     ).checked()
 
 
-def calendar_candidates(panel: Panel, country: str | None = None) -> list[tuple[Term, ...]]:
+def calendar_candidates(panel: Panel, country: str | None = None) -> list[tuple[Regressor, ...]]:
     """Groups of alternative terms, of which a search keeps at most one each.
 
     They suit the frequency of most of the panel's points. A group is left out if the panel has a
@@ -54,7 +62,7 @@ def calendar_candidates(panel: Panel, country: str | None = None) -> list[tuple[
     pooled = None if country is None else holidays(country, pooled=True)
     if spacing is None or spacing.days >= 365:
         return []
-    groups: list[tuple[Term, ...]] = []
+    groups: list[tuple[Regressor, ...]] = []
     if spacing.unit == "month":
         groups += [(trading_days(1), trading_days(6)), (leap_year(),)]
     if spacing.days > 1:
@@ -62,17 +70,17 @@ def calendar_candidates(panel: Panel, country: str | None = None) -> list[tuple[
     elif spacing.days == 1:  # easter(1) would repeat the column of the day after Good Friday
         groups.append((easter(3), easter(8), easter(15)))
     if isinstance(pooled, Holidays):
-        groups.append(_holiday_candidates(pooled._place, spacing))
-    present = {term._kind for term in panel.terms}
+        groups.append(_holiday_candidates(pooled.place, spacing))
+    present = {term.kind for term in panel.terms}
     suited = [
-        tuple(term._suited_to(calendar) for term in group if not term._refusal(calendar, row))
+        tuple(term.suited_to(calendar) for term in group if not term.refusal(calendar, row))
         for group in groups
-        if group[0]._kind not in present
+        if group[0].kind not in present
     ]
     return [group for group in suited if group]
 
 
-def _holiday_candidates(place: str, spacing: Spacing) -> tuple[Term, ...]:
+def _holiday_candidates(place: str, spacing: Spacing) -> tuple[Regressor, ...]:
     if spacing.unit == "month":
         lost_working_days = holidays(place, pooled=True, weekends=False)
         moving = _moving_holidays(place)

@@ -10,25 +10,24 @@ import numpy as np
 
 from jsarima import limits
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Term, as_optional, fourier
-from jsarima.data.terms.calendar_effects import LeapYear
-from jsarima.data.terms.seasons import Fourier
+from jsarima.data.terms import Regressor, as_optional, fourier
+from jsarima.data.terms.seasons import FEWEST_CYCLES
 from jsarima.data.with_terms import calendar_candidates, with_terms
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.shocks import KINDS
 from jsarima.regression.spec import TREND_NAMES
 
 _MOST_PAIRS = 20
-_FEWEST_CYCLES = 1.9  # two years of weeks fall just short of two cycles
-_FEWEST_FOR_CALENDAR, _TWO_LEAP_DAYS = 24, 8  # points, and years
 
 
 @dataclass(frozen=True, eq=False)
 class Wanted:
     kinds: tuple[str, ...] = ()  # of shocks
     critical: float | None = None
-    alternatives: tuple[tuple[Term, ...], ...] = ()  # in groups, each of which gives at most one
-    terms: tuple[Term, ...] = ()  # the last of the panel's, which hold all their columns
+    alternatives: tuple[
+        tuple[Regressor, ...], ...
+    ] = ()  # in groups, each of which gives at most one
+    terms: tuple[Regressor, ...] = ()  # the last of the panel's, which hold all their columns
     groups: list[np.ndarray] = field(default_factory=list)  # a mask of those for each alternative
     period: int = 1  # of the dates
 
@@ -42,13 +41,8 @@ class Wanted:
     @property
     def least_points(self) -> np.ndarray:
         """How long a series must be to use each column."""
-        least = [self._least_points(term) for term in self.terms]
+        least = [term.least_points(self.period) for term in self.terms]
         return np.repeat(least, [len(term.names) for term in self.terms])
-
-    def _least_points(self, term: Term) -> float:
-        if isinstance(term, Fourier):
-            return term._period * _FEWEST_CYCLES
-        return _TWO_LEAP_DAYS * self.period if isinstance(term, LeapYear) else _FEWEST_FOR_CALENDAR
 
 
 def check(outliers: Any, critical: Any, calendar: Any, country: Any) -> tuple[str, ...]:
@@ -89,11 +83,11 @@ def read(
     Each of the `smooth_seasons` offers Fourier terms of its period.
     """
     kinds = check(outliers, critical, calendar, country)
-    given = {term._period for term in panel.terms if isinstance(term, Fourier)}
+    given = {term.smooth_period for term in panel.terms}
     alternatives = [
         tuple(fourier(period, pairs) for pairs in range(1, min(_MOST_PAIRS, int(period // 2)) + 1))
         for period in smooth_seasons
-        if period not in given and panel.lengths.max() >= _FEWEST_CYCLES * period
+        if period not in given and panel.lengths.max() >= FEWEST_CYCLES * period
     ]
     if calendar:
         if not has_dates(panel):
@@ -115,7 +109,7 @@ def has_dates(panel: Panel) -> bool:
     return any(spacing is not None for spacing in panel.calendar.spacings()[0])
 
 
-def used_terms(wanted: Wanted, panel: Panel, tables: Iterable[Estimates]) -> tuple[Term, ...]:
+def used_terms(wanted: Wanted, panel: Panel, tables: Iterable[Estimates]) -> tuple[Regressor, ...]:
     """The narrowest terms that hold the optional columns which any entry uses."""
     end = len(TREND_NAMES) + len(panel.exog_names)
     used = np.vstack([entries.regressors[:, end - wanted.columns : end] for entries in tables])
@@ -128,7 +122,9 @@ def used_terms(wanted: Wanted, panel: Panel, tables: Iterable[Estimates]) -> tup
     return _widest(needed)
 
 
-def with_only(panel: Panel, optional: int, terms: tuple[Term, ...]) -> tuple[Panel, np.ndarray]:
+def with_only(
+    panel: Panel, optional: int, terms: tuple[Regressor, ...]
+) -> tuple[Panel, np.ndarray]:
     """The panel with `terms` in place of its last `optional` ones, which hold their columns, and
     the columns of the design that remain."""
     own = panel.terms[: len(panel.terms) - optional]
@@ -138,7 +134,7 @@ def with_only(panel: Panel, optional: int, terms: tuple[Term, ...]) -> tuple[Pan
     return narrowed, np.r_[: len(TREND_NAMES), len(TREND_NAMES) + at]
 
 
-def _widest(terms: Iterable[Term]) -> tuple[Term, ...]:
+def _widest(terms: Iterable[Regressor]) -> tuple[Regressor, ...]:
     """Those whose columns no other term has as well."""
     columns = {frozenset(term.names): term for term in terms}
     return tuple(term for own, term in columns.items() if not any(own < other for other in columns))

@@ -8,15 +8,14 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
-from jsarima import ragged, regressors
+from jsarima import ragged
 from jsarima.calendars.axis import Axis, read_times
 from jsarima.calendars.calendar import Calendar
-from jsarima.calendars.holidays import Listing
 from jsarima.calendars.rules import AXIS, RULE, STEP, Rule
 from jsarima.calendars.schedule import Schedule
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Term, as_optional, evaluate
-from jsarima.data.terms.public_holidays import Holidays
+from jsarima.data.terms import as_optional, evaluate
+from jsarima.regressors import RESTORERS
 
 _LABELS = ("name", "index_name", "id_col", "time_col", "target_col")
 
@@ -30,7 +29,7 @@ def dump(panel: Panel) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "ids": _dump_ids(panel.ids),
         "axes": [_dump_axis(axis) for axis in panel.calendar.axes],
         "regressors": list(panel.given_names),
-        "terms": [_dump_term(term) for term in panel.terms],
+        "terms": [[term.kind, *term.saved()] for term in panel.terms],
         "faults": [[int(row), fault] for row, fault in panel.faults.items()],
     }
     arrays = {
@@ -75,7 +74,7 @@ def _restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, A
     )
     if not consistent:
         raise ValueError("its parts do not agree")
-    terms = tuple(_restore_term(*entry) for entry in meta["terms"])
+    terms = tuple(RESTORERS[kind](*saved) for kind, *saved in meta["terms"])
     given = len(terms) - int(meta.get("optional_terms", 0))
     terms = terms[:given] + as_optional(terms[given:])
     if terms:
@@ -118,26 +117,6 @@ def _restore_axis(
         hours = tuple((int(start), int(length)) for start, length in schedule["hours"])
         schedule = Schedule(**schedule | days | {"hours": hours})
     return Axis(kind, unit, zone, clock_of, schedule)
-
-
-def _dump_term(term: Term) -> list[Any]:
-    """Its maker and arguments. Holidays keep their dates, as the days from each to the next."""
-    if not isinstance(term, Holidays):
-        return [term._kind, *term._arguments]
-    days = [[name, np.diff(own, prepend=0).tolist()] for name, own in term._days.items()]
-    years = [term._listing.first_year, term._listing.last_year]
-    return [term._kind, *term._arguments, years, days]
-
-
-def _restore_term(kind: str, *arguments: Any) -> Term:
-    if kind == "holidays":
-        place, before, after, pooled, only, weekends, (first, last), columns = arguments
-        days = {str(name): np.cumsum(steps, dtype=np.int64) for name, steps in columns}
-        listing = Listing(int(first), int(last), (), {})
-        return Holidays(place, before, after, pooled, only and tuple(only), weekends, listing, days)
-    if kind not in regressors.__all__:
-        raise KeyError(kind)
-    return getattr(regressors, kind)(*arguments)
 
 
 def _collapse(array: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jsarima.data.terms.seasons import Fourier
 from jsarima.estimation.outliers import mostly_equal
 from jsarima.regression.estimates import OK
 from jsarima.results import doubts, shocks
@@ -77,7 +76,7 @@ def _further_seasons(solution: Solution, residuals: np.ndarray) -> Iterator[str]
     panel, layout = solution.panel, solution.entries.layout
     usual = max(layout.period, panel.period or 1)
     possible = panel.seasons or _WITHOUT_DATES.get(layout.period, ())
-    modelled = [*layout.periods[1:], *(t._period for t in panel.terms if isinstance(t, Fourier))]
+    modelled = [*layout.periods[1:], *(t.smooth_period for t in panel.terms if t.smooth_period)]
     missed = [
         period
         for period in possible

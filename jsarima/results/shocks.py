@@ -8,7 +8,6 @@ import pandas as pd
 
 from jsarima.data.panel import Panel
 from jsarima.data.terms import Term, as_optional, decay, pulse, step
-from jsarima.data.terms.seasons import Fourier, fourier
 from jsarima.regression import design
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.shocks import AO, KINDS, LS, NONE
@@ -77,7 +76,7 @@ def terms(panel: Panel, entry: Estimates) -> list[Term]:
         if has
     }
     found = [
-        _narrowed(term, used)
+        term.narrowed(used)
         for term in as_optional(panel.terms, False)
         if used & set(term.names) or not term.names
     ]
@@ -86,7 +85,7 @@ def terms(panel: Panel, entry: Estimates) -> list[Term]:
         found.append(
             pulse(at) if kind == AO else step(at) if kind == LS else decay(at, entry.decay)
         )
-    return found
+    return [Term(regressor) for regressor in found]
 
 
 def as_regressors(panel: Panel, entry: Estimates) -> tuple[Panel, Estimates]:
@@ -111,12 +110,3 @@ def at_the_end(entries: Estimates, last: np.ndarray) -> np.ndarray:
 def _of(entry: Estimates) -> list[tuple[int, int]]:
     pairs = zip(entry.shock_times[0].tolist(), entry.shock_kinds[0].tolist(), strict=True)
     return [(time, kind) for time, kind in pairs if kind != NONE]
-
-
-def _narrowed(term: Term, used: set[str]) -> Term:
-    """Other series of a batch may have needed more Fourier terms."""
-    if not isinstance(term, Fourier):
-        return term
-    return fourier(
-        term._period, 1 + max(i for i, name in enumerate(term.names) if name in used) // 2
-    )

@@ -10,7 +10,7 @@ import numpy as np
 from jsarima import limits, ragged
 from jsarima.data import extend
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Term
+from jsarima.data.terms import Regressor
 from jsarima.estimation import wanted
 from jsarima.prediction import predict
 from jsarima.regression.estimates import Estimates
@@ -61,7 +61,7 @@ class Solution:
         return replace(self.entries.spec(0), shift=self.panel.shift)
 
     @property
-    def optional_terms(self) -> tuple[Term, ...]:
+    def optional_terms(self) -> tuple[Regressor, ...]:
         return self.panel.terms[len(self.panel.terms) - self.optional :]
 
     def components(self) -> Members:

@@ -226,7 +226,7 @@ def test_bad_arguments(make, message):
 def test_every_candidate_can_be_added(index, kinds):
     panel = read_series(pd.Series(1.0, index), js.regressors.trend())
     groups = calendar_candidates(panel, "DE")
-    assert [group[0]._kind for group in groups] == kinds
+    assert [group[0].kind for group in groups] == kinds
     for term in sum(groups, ()):
         wider = with_terms(panel, [term])
         assert (wider.exog_names, wider.problems) == (("trend", *term.names), {})

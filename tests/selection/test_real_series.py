@@ -12,6 +12,7 @@ import jsarima as js
 from jsarima import limits
 from jsarima.data.inputs import read_series
 from jsarima.data.terms import evaluate
+from jsarima.facade import unwrap
 from jsarima.results.mixture import Mixture
 from jsarima.selection.seasons import seasons_for
 
@@ -189,7 +190,7 @@ def test_a_backtest_scores_at_the_period_that_the_search_states():
 def test_optional_terms_fail_no_series_and_do_not_depend_on_the_batch(tmp_path):
     new, old = walk(0, 120, "MS", "2010"), walk(1, 100, "MS", "1985")
     term = js.regressors.holidays("DE", pooled=True, weekends=False)
-    lost_days = evaluate((term,), read_series(new).calendar, *np.array([[0], [0], [120]]))
+    lost_days = evaluate((unwrap(term),), read_series(new).calendar, *np.array([[0], [0], [120]]))
     new -= 5 * lost_days[:, 0]
     data = long_frame(new=new, old=old, annual=walk(2, 30, "YS"), weekly=walk(3, 50, "W"))
     model, options = js.SARIMA((0, 1, 1)), {"calendar": True, "country": "DE"}

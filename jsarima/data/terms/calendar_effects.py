@@ -10,14 +10,16 @@ from jsarima.calendars.calendar import Calendar, Spacing
 from jsarima.calendars.rules import first_day, month_of, weekday_of
 from jsarima.calendars.schedule import Schedule
 from jsarima.calendars.spans import spans, totals
-from jsarima.data.terms.term import Points, Term
+from jsarima.data.terms.regressor import Points, Regressor
+from jsarima.data.terms.role import Role
 from jsarima.limits import whole_number
 
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat")
 _LONG_RUN = range(1600, 2100)  # the years over which X-13 averages Easter
+_TWO_LEAP_DAYS = 8  # in years
 
 
-def trading_days(contrasts: int = 6) -> Term:
+def trading_days(contrasts: int = 6) -> Regressor:
     """How many days of each kind a month, a quarter or another span holds.
 
     With 6 contrasts, the columns are the numbers of Mondays, ..., Saturdays, each less the number
@@ -35,7 +37,7 @@ def trading_days(contrasts: int = 6) -> Term:
     return TradingDays(int(contrasts))
 
 
-def leap_year() -> Term:
+def leap_year() -> Regressor:
     """0.75 in a February of 29 days, -0.25 in other Februaries, and 0 in other months.
 
     A quarter or a year takes the value of the February that it holds.
@@ -46,7 +48,7 @@ def leap_year() -> Term:
     return LeapYear()
 
 
-def easter(days: int = 8) -> Term:
+def easter(days: int = 8) -> Regressor:
     """The share of the `days` days before Western Easter Sunday that each point covers.
 
     For months and quarters, the share's mean over the years 1600 to 2099 is subtracted, so that
@@ -59,10 +61,12 @@ def easter(days: int = 8) -> Term:
 
 
 @dataclass(frozen=True, repr=False)
-class CalendarEffect(Term):
+class CalendarEffect(Regressor):
     """A term that counts days of some kind within the span of each point."""
 
-    def _refusal(self, calendar: Calendar, row: int) -> str | None:
+    role = Role.CALENDAR
+
+    def refusal(self, calendar: Calendar, row: int) -> str | None:
         spacing = calendar.spacing(row)
         if spacing is None or calendar.axis(row).kind == "timedelta":
             return "the series has no dates: give it an index or a time column of dates"
@@ -74,12 +78,12 @@ class CalendarEffect(Term):
 
 @dataclass(frozen=True, repr=False)
 class TradingDays(CalendarEffect):
-    _kind = "trading_days"
-    _contrasts: int
+    kind = "trading_days"
+    contrasts: int
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("weekday",) if self._contrasts == 1 else tuple(f"trading.{d}" for d in _DAY_NAMES)
+        return ("weekday",) if self.contrasts == 1 else tuple(f"trading.{d}" for d in _DAY_NAMES)
 
     def _refusal_at(self, spacing: Spacing) -> str | None:
         if spacing.skips_days:
@@ -88,27 +92,30 @@ class TradingDays(CalendarEffect):
             return "every week holds the same days: leave it out"
         return None
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         counts = totals(lambda days: weekday_of(days)[:, None] == np.arange(7), *spans(*points))
-        if self._contrasts == 1:
+        if self.contrasts == 1:
             return counts @ np.array([1, 1, 1, 1, 1, -2.5, -2.5])[:, None]
         return counts[:, :6] - counts[:, 6:]
 
 
 @dataclass(frozen=True, repr=False)
 class LeapYear(CalendarEffect):
-    _kind = "leap_year"
+    kind = "leap_year"
 
     @property
     def names(self) -> tuple[str, ...]:
         return ("leap_year",)
+
+    def least_points(self, period: int) -> float:
+        return _TWO_LEAP_DAYS * period
 
     def _refusal_at(self, spacing: Spacing) -> str | None:
         if spacing.unit != "month":
             return "a leap day lengthens only months, quarters and years: leave it out"
         return None
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         def quarter_days(days: np.ndarray) -> np.ndarray:
             date = _month_and_day(days)[:, None]
             return 4 * (date == 229) - (date == 228)
@@ -118,34 +125,34 @@ class LeapYear(CalendarEffect):
 
 @dataclass(frozen=True, repr=False)
 class Easter(CalendarEffect):
-    _kind = "easter"
-    _days: int
+    kind = "easter"
+    days: int
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (f"easter[{self._days}]",)
+        return (f"easter[{self.days}]",)
 
-    def _refusal(self, calendar: Calendar, row: int) -> str | None:
+    def refusal(self, calendar: Calendar, row: int) -> str | None:
         spacing, week = calendar.spacing(row), (calendar.axis(row).schedule or Schedule()).week
-        if spacing and spacing.skips_days and "1" not in week[5::-1][: self._days]:
+        if spacing and spacing.skips_days and "1" not in week[5::-1][: self.days]:
             return "the series skips those days before Easter Sunday: use more days"
-        return super()._refusal(calendar, row)
+        return super().refusal(calendar, row)
 
     def _refusal_at(self, spacing: Spacing) -> str | None:
         if spacing.days >= 365:
             return "it needs dates that are less than a year apart: leave it out"
         return None
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         def counts(days: np.ndarray) -> np.ndarray:
             years = np.unique(month_of(days) // 12 + 1970).tolist()
-            usual = _long_run_counts(self._days)[_month_and_day(days)]
-            return np.column_stack([np.isin(days, _before_easter(years, self._days)), usual])
+            usual = _long_run_counts(self.days)[_month_and_day(days)]
+            return np.column_stack([np.isin(days, _before_easter(years, self.days)), usual])
 
-        own, usual = totals(counts, *spans(*points)).T
+        actual, usual = totals(counts, *spans(*points)).T
         spacings, which = points.calendar.spacings()
         centred = np.array([s is not None and s.unit == "month" for s in spacings])[which]
-        return (own - centred[points.rows] * usual / len(_LONG_RUN))[:, None] / self._days
+        return (actual - centred[points.rows] * usual / len(_LONG_RUN))[:, None] / self.days
 
 
 def _before_easter(years: list[int], days: int) -> np.ndarray:

@@ -4,19 +4,20 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima.calendars.axis import Axis, read_times
 from jsarima.calendars.calendar import Calendar
-from jsarima.data.terms.term import Points, Term
+from jsarima.data.terms.regressor import Points, Regressor
+from jsarima.data.terms.role import Role
+from jsarima.types import Time
 
 _USUAL_RATE = 0.7
 
 
-def step(at: Any) -> Term:
+def step(at: Time) -> Regressor:
     """A lasting shift: 0 before `at`, and 1 from then on.
 
     `at` is a date, year first; a label of an integer index; or, with no index, a position from 0.
@@ -27,7 +28,7 @@ def step(at: Any) -> Term:
     return Step(_moment(at))
 
 
-def pulse(at: Any) -> Term:
+def pulse(at: Time) -> Regressor:
     """A single event: 1 at the first point on or after `at`, and 0 elsewhere.
 
     `at` is read as in `step`.
@@ -38,7 +39,7 @@ def pulse(at: Any) -> Term:
     return Pulse(_moment(at))
 
 
-def decay(at: Any, rate: float = _USUAL_RATE) -> Term:
+def decay(at: Time, rate: float = _USUAL_RATE) -> Regressor:
     """A change that fades: 1 at the first point on or after `at`, then rate, rate^2, ...
 
     `at` is read as in `step`. The rate applies to each step of the series, whatever its length.
@@ -54,18 +55,19 @@ def decay(at: Any, rate: float = _USUAL_RATE) -> Term:
 
 
 @dataclass(frozen=True, repr=False)
-class _Intervention(Term):
-    _at: int | str
+class _Intervention(Regressor):
+    role = Role.SHOCK
+    at: int | str
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (f"{self._kind}[{self._at}]",)
+        return (f"{self.kind}[{self.at}]",)
 
     def _response(self, steps: np.ndarray) -> np.ndarray:
         """The effect so many steps after the first point on or after the moment."""
         raise NotImplementedError
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         calendar, rows, positions = points
         series = np.flatnonzero(np.bincount(rows))
         onsets = np.full(len(calendar.grids), np.nan)
@@ -74,11 +76,11 @@ class _Intervention(Term):
         steps = positions - onsets[rows]
         return np.where(np.isnan(steps), np.nan, self._response(steps))[:, None]
 
-    def _refusal(self, calendar: Calendar, row: int) -> str | None:
+    def refusal(self, calendar: Calendar, row: int) -> str | None:
         axis = calendar.axis(row)
-        if axis.counts and not isinstance(self._at, int):
+        if axis.counts and not isinstance(self.at, int):
             return "the series has no dates: give a position"
-        if not axis.counts and isinstance(self._at, int):
+        if not axis.counts and isinstance(self.at, int):
             return "the series has dates: give one like '1983-02-01'"
         try:
             self._stamp(axis)
@@ -87,9 +89,9 @@ class _Intervention(Term):
         return None
 
     def _stamp(self, axis: Axis) -> int:
-        if isinstance(self._at, int):
-            return self._at
-        moment = pd.DatetimeIndex([self._at])
+        if isinstance(self.at, int):
+            return self.at
+        moment = pd.DatetimeIndex([self.at])
         if axis.zone and moment.tz is None:
             return axis.from_wall(moment.as_unit(axis.unit).asi8)[0]
         return read_times(moment).on(axis)[0]
@@ -97,7 +99,7 @@ class _Intervention(Term):
 
 @dataclass(frozen=True, repr=False)
 class Step(_Intervention):
-    _kind = "step"
+    kind = "step"
 
     def _response(self, steps: np.ndarray) -> np.ndarray:
         return steps >= 0
@@ -105,7 +107,7 @@ class Step(_Intervention):
 
 @dataclass(frozen=True, repr=False)
 class Pulse(_Intervention):
-    _kind = "pulse"
+    kind = "pulse"
 
     def _response(self, steps: np.ndarray) -> np.ndarray:
         return steps == 0
@@ -113,19 +115,19 @@ class Pulse(_Intervention):
 
 @dataclass(frozen=True, repr=False)
 class Decay(_Intervention):
-    _kind = "decay"
-    _rate: float
+    kind = "decay"
+    rate: float
 
     @property
     def names(self) -> tuple[str, ...]:
-        rate = "" if self._rate == _USUAL_RATE else f", {self._rate:g}"
-        return (f"decay[{self._at}{rate}]",)
+        rate = "" if self.rate == _USUAL_RATE else f", {self.rate:g}"
+        return (f"decay[{self.at}{rate}]",)
 
     def _response(self, steps: np.ndarray) -> np.ndarray:
-        return (steps >= 0) * self._rate ** np.maximum(steps, 0)
+        return (steps >= 0) * self.rate ** np.maximum(steps, 0)
 
 
-def _moment(at: Any) -> int | str:
+def _moment(at: object) -> int | str:
     if isinstance(at, Integral) and not isinstance(at, bool):
         return int(at)
     # pandas would guess at other text, such as "01/02/1983" and "March".

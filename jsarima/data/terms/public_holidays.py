@@ -10,8 +10,9 @@ from jsarima.calendars.holidays import OTHER, Listing, listing, recent
 from jsarima.calendars.rules import first_day, weekday_of
 from jsarima.calendars.spans import spans, totals
 from jsarima.data.terms.calendar_effects import CalendarEffect
-from jsarima.data.terms.term import Points, Term
+from jsarima.data.terms.regressor import Points, Regressor
 from jsarima.limits import whole_number
+from jsarima.types import Json
 
 Days = dict[str, np.ndarray]
 _WIDEST, _CLOSE = 30, 3  # in days
@@ -26,7 +27,7 @@ def holidays(
     pooled: bool | None = None,
     only: str | Sequence[str] | None = None,
     weekends: bool = True,
-) -> Term:
+) -> Regressor:
     """The number of public holidays that each point covers, from the `holidays` package.
 
     Each holiday has its own column, which includes the day on which it is observed. Rare ones
@@ -61,76 +62,92 @@ def holidays(
     after = whole_number(after, "after", 0, _WIDEST)
     pooled = None if pooled is None else bool(pooled)
     term = Holidays(place, before, after, pooled, chosen, bool(weekends), listed, {})
-    return term._for_steps_of(1)
+    return term.for_steps_of(1)
 
 
 @dataclass(frozen=True, repr=False)
 class Holidays(CalendarEffect):
-    _kind = "holidays"
-    _place: str
-    _before: int
-    _after: int
-    _pooled: bool | None
-    _only: tuple[str, ...] | None
-    _weekends: bool
-    _listing: Listing = field(compare=False)
-    _days: Days = field(compare=False)  # those that each column counts
+    kind = "holidays"
+    place: str
+    before: int
+    after: int
+    pooled: bool | None
+    only: tuple[str, ...] | None
+    weekends: bool
+    listing: Listing = field(compare=False)
+    days: Days = field(compare=False)  # those that each column counts
 
     def __repr__(self) -> str:
-        given = zip(_DEFAULTS.items(), self._arguments[1:], strict=True)
-        options = "".join(f", {name}={own!r}" for (name, usual), own in given if own != usual)
-        return f"holidays({self._place!r}{options})"
+        given = zip(_DEFAULTS.items(), self.arguments[1:], strict=True)
+        options = [f", {name}={value!r}" for (name, usual), value in given if value != usual]
+        return f"holidays({self.place!r}{''.join(options)})"
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._days)
+        return tuple(self.days)
 
     def _refusal_at(self, spacing: Spacing) -> str | None:
-        if spacing.days >= 365 and self._weekends:
+        if spacing.days >= 365 and self.weekends:
             return "every year holds the same holidays: leave it out, or pass weekends=False"
         return None
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         def counts(days: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.isin(days, own) for own in self._days.values()])
+            return np.column_stack([np.isin(days, counted) for counted in self.days.values()])
 
         first, stop = spans(*points)
-        known = self._listing.covers(first, stop)
-        if self._optional:  # a long series may still learn from its later years
-            known |= first < first_day(np.array([12 * (self._listing.first_year - 1970)]))
+        known = self.listing.covers(first, stop)
+        if self.optional:  # a long series may still learn from its later years
+            known |= first < first_day(np.array([12 * (self.listing.first_year - 1970)]))
         return np.where(known[:, None], totals(counts, first, stop), np.nan)
 
-    def _why_missing(self) -> str:
-        years = f"{self._listing.first_year} to {self._listing.last_year}"
+    def why_missing(self) -> str:
+        years = f"{self.listing.first_year} to {self.listing.last_year}"
         return f"{self!r} is known only from {years}: keep to those years, or leave it out"
 
-    def _suited_to(self, calendar: Calendar) -> Term:
+    def suited_to(self, calendar: Calendar) -> Regressor:
         lengths = [spacing.days for spacing in calendar.spacings()[0] if spacing]
-        return self._for_steps_of(min(lengths, default=1))
+        return self.for_steps_of(min(lengths, default=1))
 
-    def _for_steps_of(self, days_apart: float) -> "Holidays":
-        if not self._listing.days:  # a term from a saved file keeps the columns that it had
+    def saved(self) -> list[object]:
+        """The arguments, the listed years, and each column's dates as days since the one before."""
+        steps = [[name, np.diff(days, prepend=0).tolist()] for name, days in self.days.items()]
+        return [*self.arguments, [self.listing.first_year, self.listing.last_year], steps]
+
+    @classmethod
+    def restored(cls, *saved: Json) -> "Holidays":
+        """The inverse of `saved`. It does not consult the `holidays` package."""
+        place, before, after, pooled, only, weekends, (first, last), columns = saved
+        days = {str(name): np.cumsum(steps, dtype=np.int64) for name, steps in columns}
+        years = Listing(int(first), int(last), (), {})
+        return cls(place, before, after, pooled, only and tuple(only), weekends, years, days)
+
+    def for_steps_of(self, days_apart: float) -> "Holidays":
+        """An equal term, with the columns for points that are so many days apart."""
+        if not self.listing.days:  # a term from a saved file keeps the columns that it had
             return self
-        named = {name: self._listing.days[name] for name in self._only or self._listing.days}
-        if not self._weekends:
-            weekend = self._listing.weekend
-            named = {name: own[~np.isin(weekday_of(own), weekend)] for name, own in named.items()}
-        named = {name: own for name, own in named.items() if len(own)}
+        named = {name: self.listing.days[name] for name in self.only or self.listing.days}
+        if not self.weekends:
+            weekend = self.listing.weekend
+            named = {
+                name: days[~np.isin(weekday_of(days), weekend)] for name, days in named.items()
+            }
+        named = {name: days for name, days in named.items() if len(days)}
         if not named:
             raise ValueError(f"{self!r} leaves no holidays: pass weekends=True")
-        if self._pooled or (self._pooled is None and days_apart > 28 and not self._only):
-            groups = {f"holiday[{self._place}]": np.unique(np.concatenate(list(named.values())))}
+        if self.pooled or (self.pooled is None and days_apart > 28 and not self.only):
+            groups = {f"holiday[{self.place}]": np.unique(np.concatenate(list(named.values())))}
         else:
-            if not self._only and not len(recent(named.get(OTHER, np.zeros(0, int)))):
+            if not self.only and not len(recent(named.get(OTHER, np.zeros(0, int)))):
                 named.pop(OTHER, None)
             named = _joined(named, _CLOSE if days_apart > 1 else 0)
-            groups = {f"holiday[{self._place}, {name}]": own for name, own in named.items()}
-        offsets = sorted(range(-self._before, self._after + 1), key=abs)
+            groups = {f"holiday[{self.place}, {name}]": days for name, days in named.items()}
+        offsets = sorted(range(-self.before, self.after + 1), key=abs)
         if days_apart > 1:
-            days = {name: np.unique(np.add.outer(own, offsets)) for name, own in groups.items()}
+            groups = {name: np.unique(np.add.outer(days, offsets)) for name, days in groups.items()}
         else:
-            days = _by_offset(groups, offsets)
-        return replace(self, _days=days)
+            groups = _by_offset(groups, offsets)
+        return replace(self, days=groups)
 
 
 def _joined(named: Days, reach: int) -> Days:
@@ -139,14 +156,14 @@ def _joined(named: Days, reach: int) -> Days:
     Their columns would be too alike for a regression to tell apart.
     """
     groups: Days = {}
-    for name, own in named.items():
-        around = np.add.outer(recent(own), np.arange(-reach, reach + 1))
-        for first, days in groups.items():
-            if name != OTHER and np.isin(around, days).any(axis=1).mean() > 0.8:
-                groups[first] = np.union1d(days, own)
+    for name, days in named.items():
+        around = np.add.outer(recent(days), np.arange(-reach, reach + 1))
+        for first, joined in groups.items():
+            if name != OTHER and np.isin(around, joined).any(axis=1).mean() > 0.8:
+                groups[first] = np.union1d(joined, days)
                 break
         else:
-            groups[name] = own
+            groups[name] = days
     return groups
 
 
@@ -157,9 +174,9 @@ def _by_offset(groups: Days, offsets: list[int]) -> Days:
     """
     columns, taken = {}, np.zeros(0, np.int64)
     for offset in offsets:
-        for name, own in groups.items():
-            free = np.setdiff1d(own + offset, taken)
-            if offset == 0 or 4 * len(recent(free)) > len(recent(own)):
+        for name, days in groups.items():
+            free = np.setdiff1d(days + offset, taken)
+            if offset == 0 or 4 * len(recent(free)) > len(recent(days)):
                 columns[name, offset] = free
         taken = np.concatenate(list(columns.values()))
     return {

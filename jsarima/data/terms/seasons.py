@@ -1,22 +1,24 @@
 """Fixed seasonal patterns and trends, and the clock that seasons follow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from jsarima.calendars.calendar import Calendar
-from jsarima.data.terms.term import Points, Term
+from jsarima.data.terms.regressor import Points, Regressor
+from jsarima.data.terms.role import Role
 from jsarima.limits import whole_number
 
+FEWEST_CYCLES = 1.9  # two years of weeks fall just short of two cycles
 _MAX_COLUMNS = 1000
 
 
-def seasonal_dummies(period: int) -> Term:
+def seasonal_dummies(period: int) -> Regressor:
     """An indicator for each season but the first, whose level is the model's mean.
 
     Where the period divides the year or the week, season 1 is January, the first quarter, Monday
@@ -28,7 +30,7 @@ def seasonal_dummies(period: int) -> Term:
     return SeasonalDummies(whole_number(period, "period", 2, _MAX_COLUMNS))
 
 
-def fourier(period: float, pairs: int) -> Term:
+def fourier(period: float, pairs: int) -> Regressor:
     """cos(2 pi k t / period) and sin(2 pi k t / period) for k = 1, ..., pairs.
 
     t is 0 at the first observation. The period may be long or fractional, such as 365.25.
@@ -44,7 +46,7 @@ def fourier(period: float, pairs: int) -> Term:
     return Fourier(plain, whole_number(pairs, f"with period {plain}, pairs", 1, most))
 
 
-def trend(degree: int = 1) -> Term:
+def trend(degree: int = 1) -> Regressor:
     """t, t^2, ..., t^degree, where t is 1 at the first observation.
 
     >>> trend().names
@@ -53,7 +55,7 @@ def trend(degree: int = 1) -> Term:
     return Trend(whole_number(degree, "degree", 1, 10))
 
 
-def local_clock(zone: str | None = None) -> Term:
+def local_clock(zone: str | None = None) -> Regressor:
     """Make seasonal lags and Fourier terms follow the local clock. It adds no column.
 
     Without it, zoned hourly data counts elapsed time, so a daily pattern slips by an hour when the
@@ -77,61 +79,75 @@ def local_clock(zone: str | None = None) -> Term:
 
 
 @dataclass(frozen=True, repr=False)
-class LocalClock(Term):
-    _kind = "local_clock"
-    _zone: str | None
+class LocalClock(Regressor):
+    kind = "local_clock"
+    role = Role.CALENDAR
+    zone: str | None
 
     def __repr__(self) -> str:
-        return super().__repr__() if self._zone else "local_clock()"
+        return super().__repr__() if self.zone else "local_clock()"
 
     @property
     def names(self) -> tuple[str, ...]:
         return ()
 
-    def _refusal(self, calendar: Calendar, row: int) -> str | None:
+    def refusal(self, calendar: Calendar, row: int) -> str | None:
         axis = calendar.axis(row)
         if axis.zone:
             return "the dates have been read already: pass it together with the data"
-        if self._zone and not axis.clock_of:
+        if self.zone and not axis.clock_of:
             return "the series has no time zone to convert from: use .tz_localize() first"
         return None if calendar.spacing(row) else "the series has no dates: leave it out"
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         return np.empty((len(points.rows), 0))
 
 
 @dataclass(frozen=True, repr=False)
-class SeasonalDummies(Term):
-    _kind = "seasonal_dummies"
-    _period: int
+class SeasonalDummies(Regressor):
+    kind = "seasonal_dummies"
+    role = Role.SEASON
+    period: int
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(f"season{self._period}.{season}" for season in range(2, self._period + 1))
+        return tuple(f"season{self.period}.{season}" for season in range(2, self.period + 1))
 
-    def _columns(self, points: Points) -> np.ndarray:
-        seasons = points.calendar.seasons(points.rows, points.positions, self._period)
-        seasons = np.where(seasons < 0, points.positions % self._period, seasons)
-        return seasons[:, None] == np.arange(1, self._period)
+    def columns(self, points: Points) -> np.ndarray:
+        seasons = points.calendar.seasons(points.rows, points.positions, self.period)
+        seasons = np.where(seasons < 0, points.positions % self.period, seasons)
+        return seasons[:, None] == np.arange(1, self.period)
 
 
 @dataclass(frozen=True, repr=False)
-class Fourier(Term):
-    _kind = "fourier"
-    _period: float
-    _pairs: int
+class Fourier(Regressor):
+    kind = "fourier"
+    role = Role.SEASON
+    period: float
+    pairs: int
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(f"{wave.__name__}{self._period:g}.{k}" for wave, k in self._waves)
+        return tuple(f"{wave.__name__}{self.period:g}.{k}" for wave, k in self._waves)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.period
+
+    def least_points(self, period: int) -> float:
+        return self.period * FEWEST_CYCLES
+
+    def narrowed(self, used: Collection[str]) -> Regressor:
+        last = max((i for i, name in enumerate(self.names) if name in used), default=0)
+        return replace(self, pairs=1 + last // 2)
 
     @property
     def _waves(self) -> Sequence[tuple[np.ufunc, int]]:
-        waves = [(wave, k) for k in range(1, self._pairs + 1) for wave in (np.cos, np.sin)]
-        return waves[:-1] if 2 * self._pairs == self._period else waves
+        waves = [(wave, k) for k in range(1, self.pairs + 1) for wave in (np.cos, np.sin)]
+        return waves[:-1] if 2 * self.pairs == self.period else waves
 
-    def _columns(self, points: Points) -> np.ndarray:
-        first, period = points.positions.min(initial=0), self._period  # `apply` may go back in time
+    def columns(self, points: Points) -> np.ndarray:
+        first, period = points.positions.min(initial=0), self.period  # `apply` may go back in time
         t = np.arange(first, points.positions.max(initial=0) + 1)
         # Taking the remainder first makes a whole period repeat exactly, as differencing needs.
         waves = [wave(2 * np.pi * (k * t % period) / period) for wave, k in self._waves]
@@ -139,14 +155,15 @@ class Fourier(Term):
 
 
 @dataclass(frozen=True, repr=False)
-class Trend(Term):
-    _kind = "trend"
-    _degree: int
+class Trend(Regressor):
+    kind = "trend"
+    role = Role.TREND
+    degree: int
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("trend", *(f"trend^{power}" for power in range(2, self._degree + 1)))
+        return ("trend", *(f"trend^{power}" for power in range(2, self.degree + 1)))
 
-    def _columns(self, points: Points) -> np.ndarray:
+    def columns(self, points: Points) -> np.ndarray:
         t = points.positions + 1.0
-        return np.column_stack([t**power for power in range(1, self._degree + 1)])
+        return np.column_stack([t**power for power in range(1, self.degree + 1)])
