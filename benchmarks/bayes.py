@@ -224,7 +224,8 @@ def crps(forecast, outcome):
         z = centre / scale
         return centre * erf(z / np.sqrt(2)) + scale * np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2)
 
-    centre, scale = forecast._mixture[:2]
+    (normal,) = forecast._mixture.kinds
+    centre, scale = normal.centre, normal.spread
     other, other_scale = (np.roll(x, x.shape[1] // 2, axis=1) for x in (centre, scale))
     apart = mean_size(centre - other, np.hypot(scale, other_scale))
     return (mean_size(centre - outcome[:, None], scale) - apart / 2).mean(1)
@@ -234,7 +235,8 @@ def log_score(forecast, outcome):
     from scipy.special import logsumexp
     from scipy.stats import norm
 
-    centre, scale, weight = forecast._mixture[:3]
+    (normal,) = forecast._mixture.kinds
+    centre, scale, weight = normal.centre, normal.spread, normal.weight
     return logsumexp(norm.logpdf(outcome[:, None], centre, scale), axis=1, b=weight[..., None])
 
 

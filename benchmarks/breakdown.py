@@ -40,8 +40,8 @@ def profile(model, series):
         start = time.perf_counter()
         found = run(kernel, plan, items, *arguments, **options)
         seconds, observed = time.perf_counter() - start, items[0].sample.observed
-        evaluations = Minimum.from_rows(found, model._spec.layout.count).evaluations
-        work = operations(model._spec.layout, 1) * evaluations
+        evaluations = Minimum.from_rows(found, model._state.layout.count).evaluations
+        work = operations(model._state.layout, 1) * evaluations
         totals[:] += seconds, evaluations.sum(), work @ observed.sum(1)
         return found
 

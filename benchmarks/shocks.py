@@ -134,7 +134,7 @@ def power(count=1000, n=144):
 
     def found(y):
         fits = model.fit_batch(y, outliers=True, progress=False)._entries
-        return fits.shock_times, fits.shock_kinds
+        return fits.shocks.times, fits.shocks.kinds
 
     yield "none: false alarms", f"{np.mean((found(y)[1] >= 0).any(1)):.1%}"
     for code, (kind, rate) in enumerate({"AO": 0.0, "LS": 1.0, "TC": 0.7}.items()):

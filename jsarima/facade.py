@@ -1,6 +1,6 @@
 """A public object keeps its state private, so that users see only what is supported for good."""
 
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 State = TypeVar("State", covariant=True)
 
@@ -8,9 +8,10 @@ State = TypeVar("State", covariant=True)
 class Facade(Generic[State]):
     """The public face of an internal value, such as a `Fit` of its `Solution`."""
 
-    @property
-    def _state(self) -> State:
-        raise NotImplementedError
+    if TYPE_CHECKING:  # a subclass has it as an attribute or a property
+
+        @property
+        def _state(self) -> State: ...
 
 
 def unwrap(facade: Facade[State]) -> State:

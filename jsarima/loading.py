@@ -1,15 +1,13 @@
 """Read back what a `save` method wrote."""
 
-import os
-from typing import Any
-
 from jsarima.files import archive
 from jsarima.results import saved
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
+from jsarima.types import FilePath, FitOut
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: FilePath) -> FitOut:
     """Read a saved fit, batch or posterior. It forecasts as it did when it was saved.
 
     Loading runs nothing from the file. A damaged, foreign or newer one raises a ValueError.
@@ -36,9 +34,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     if kind not in ("fit", "batch"):
         raise archive.from_the_future(path, f"holds a {kind!r}")
     with archive.reporting_damage(path):
-        solution = saved.restore(meta, arrays)
-        if kind == "batch":
-            return BatchFit(solution)
-        if len(solution.panel) != 1:
-            raise ValueError("a single fit holds several series")
-        return Fit(solution)
+        solution = saved.restore(meta, arrays, one_series=kind == "fit")
+        return Fit(solution) if kind == "fit" else BatchFit(solution)

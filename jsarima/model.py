@@ -1,22 +1,19 @@
 """The models. Each verb hands over to the module that does the work."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike, DTypeLike
 
 from jsarima import limits
 from jsarima.core.layout import Factor
 from jsarima.core.params import Params
 from jsarima.data.inputs import read_panel, read_series
-from jsarima.estimation import wanted
-from jsarima.estimation.covariance import read_kind
-from jsarima.estimation.fit_panel import fit_panel
-from jsarima.estimation.fit_series import fit_series
-from jsarima.estimation.options import read_options
+from jsarima.estimation.options import Keywords, Options, check_keywords, shows_keywords
 from jsarima.facade import Facade
 from jsarima.prediction import pure
 from jsarima.regression import orders
@@ -24,37 +21,22 @@ from jsarima.regression.spec import Spec
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
+from jsarima.types import ArvizData, Exog, ManySeries, OneSeries, Order, SeasonalOrder
 
 if TYPE_CHECKING:
     from jsarima.bayes import PooledPosterior, Posterior, PosteriorBatch
+    from jsarima.bayes._priors import Priors
 
 
 class _Model(Facade[Spec]):
     """The verbs that SARIMA and ARFIMA share."""
 
-    @cached_property
-    def _spec(self) -> Spec:
-        raise NotImplementedError
-
-    @property
-    def _state(self) -> Spec:
-        return self._spec
-
+    @shows_keywords()
     def fit(
         self,
-        y: Any,
-        exog: Any = None,
-        *,
-        method: str = "ml",
-        optimizer: Any = None,
-        fixed: Mapping[str, float] | None = None,
-        start: Any = None,
-        max_steps: int | None = None,
-        covariance: str = "hessian",
-        outliers: bool | Sequence[str] = False,
-        critical: float | None = None,
-        calendar: bool = False,
-        country: str | None = None,
+        y: OneSeries,
+        exog: Exog = None,
+        **options: Unpack[Keywords],
     ) -> Fit:
         """Fit one series, or raise a ValueError that says why it cannot be fitted.
 
@@ -81,46 +63,25 @@ class _Model(Facade[Spec]):
         >>> fit.params.round(2).to_dict()
         {'const': 920.69, 'ar.L1': 0.86, 'ma.L1': -0.52, 'sigma2': 19891.69}
         """
-        panel = read_series(y, exog)
-        kind, panel = read_kind(covariance), panel.shifted(self._spec.shift)
-        panel, effects = wanted.read(panel, outliers, critical, calendar, country)
-        choices = {
-            "wanted": effects,
-            "method": method,
-            "optimizer": optimizer,
-            "fixed": fixed,
-            "start": start,
-        }
-        options = read_options(self._spec, panel.exog_names, None, max_steps=max_steps, **choices)
-        fit = Fit(
-            Solution(panel, fit_series(self._spec, panel, options), "", covariance=kind)
-            .without_unused(effects)
-            .one(0)
-        )
+        check_keywords("fit", options)
+        read, panel = Options(**options), read_series(y, exog)
+        fit = Fit(Solution.fit(self._state, panel, read, vectorised=False, progress=None).one())
         if not fit.converged:
             warnings.warn(fit.notes[0], stacklevel=2)
         return fit
 
+    @shows_keywords(before="dtype")
     def fit_batch(
         self,
-        data: Any,
-        exog: Any = None,
+        data: ManySeries,
+        exog: Exog = None,
         *,
-        method: str = "ml",
-        optimizer: Any = None,
-        fixed: Mapping[str, float] | None = None,
-        start: Any = None,
-        max_steps: int | None = None,
-        covariance: str = "hessian",
-        outliers: bool | Sequence[str] = False,
-        critical: float | None = None,
-        calendar: bool = False,
-        country: str | None = None,
-        dtype: Any = "float64",
+        dtype: DTypeLike = "float64",
         progress: bool | None = None,
         id_col: str = "unique_id",
         time_col: str = "ds",
         target_col: str = "y",
+        **options: Unpack[Keywords],
     ) -> BatchFit:
         """Fit many series, on every core and device. One that cannot be fitted gets a status.
 
@@ -143,27 +104,18 @@ class _Model(Facade[Spec]):
         >>> fits.params.round(2)["ma.L1"].to_dict()
         {'all': -0.31, 'early': -0.24}
         """
+        check_keywords("fit_batch", options)
+        read = Options(**options, dtype=dtype)
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        kind, panel = read_kind(covariance), panel.shifted(self._spec.shift)
-        panel, effects = wanted.read(panel, outliers, critical, calendar, country)
-        choices = {
-            "wanted": effects,
-            "method": method,
-            "optimizer": optimizer,
-            "fixed": fixed,
-            "start": start,
-        }
-        options = read_options(
-            self._spec, panel.exog_names, panel.ids, max_steps=max_steps, dtype=dtype, **choices
-        )
-        return BatchFit(
-            Solution(
-                panel, fit_panel(self._spec, panel, options, progress), str(self), covariance=kind
-            ).without_unused(effects)
-        )
+        return BatchFit(Solution.fit(self._state, panel, read, vectorised=True, progress=progress))
 
     def log_prob(
-        self, params: Params, y: Any, exog: Any = None, *, scales: Any = None
+        self,
+        params: Params,
+        y: OneSeries,
+        exog: ArrayLike | None = None,
+        *,
+        scales: ArrayLike | None = None,
     ) -> Float[Array, ""]:
         """The exact log-likelihood, in pure JAX: for `jit`, `grad`, `hessian` and `vmap`.
 
@@ -180,10 +132,16 @@ class _Model(Facade[Spec]):
         >>> round(float(gradient.sigma2), 3)
         -0.779
         """
-        return pure.log_prob(self._spec, params, y, exog, scales)
+        return pure.log_prob(self._state, params, y, exog, scales)
 
     def predict(
-        self, params: Params, y: Any, h: int, exog: Any = None, *, scales: Any = None
+        self,
+        params: Params,
+        y: OneSeries,
+        h: int,
+        exog: ArrayLike | None = None,
+        *,
+        scales: ArrayLike | None = None,
     ) -> tuple[Float[Array, " h"], Float[Array, " h"]]:
         """The mean and variance of the next `h` points, in pure JAX. `exog` has n + h rows.
 
@@ -195,10 +153,10 @@ class _Model(Facade[Spec]):
         >>> [round(float(x), 4) for x in (*mean, *variance)]
         [2.0, 1.0, 1.0, 1.25]
         """
-        return pure.predict(self._spec, params, y, h, exog, scales)
+        return pure.predict(self._state, params, y, h, exog, scales)
 
     def simulate(
-        self, params: Params, n: int, seed: Any = 0, exog: Any = None
+        self, params: Params, n: int, seed: int | Array = 0, exog: ArrayLike | None = None
     ) -> Float[Array, " n"]:
         """Draw a series of `n` points, in pure JAX. `seed` is an integer or a JAX key.
 
@@ -208,13 +166,13 @@ class _Model(Facade[Spec]):
         >>> js.SARIMA((0, 1, 1)).simulate(js.Params(ma=[-0.4]), 100, seed=1).shape
         (100,)
         """
-        return pure.simulate(self._spec, params, n, seed, exog)
+        return pure.simulate(self._state, params, n, seed, exog)
 
     def sample(
         self,
-        y: Any,
-        exog: Any = None,
-        priors: Mapping[str, Any] | None = None,
+        y: OneSeries,
+        exog: Exog = None,
+        priors: "Priors | None" = None,
         seed: int = 0,
         *,
         errors: str = "normal",
@@ -253,17 +211,17 @@ class _Model(Facade[Spec]):
 
         settings = sampling.read_settings(chains, draws, warmup, target_accept, progress)
         panel, count = read_series(y, exog), settings.chains * settings.draws
-        found = sampling.Draws.blank(self._spec, panel, count, priors, seed, errors, fixed)
-        posterior = Posterior(sampling.sample_series(found, settings))
+        blank = sampling.Draws.blank(self._state, panel, count, priors, seed, errors, fixed)
+        posterior = Posterior(sampling.sample_series(blank, settings))
         for note in posterior.notes:
             warnings.warn(note, stacklevel=2)
         return posterior
 
     def sample_batch(
         self,
-        data: Any,
-        exog: Any = None,
-        priors: Mapping[str, Any] | None = None,
+        data: ManySeries,
+        exog: Exog = None,
+        priors: "Priors | None" = None,
         seed: int = 0,
         *,
         errors: str = "normal",
@@ -290,14 +248,14 @@ class _Model(Facade[Spec]):
 
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
         count = sampling.read_draws(draws)
-        found = sampling.Draws.blank(self._spec, panel, count, priors, seed, errors, fixed)
-        return PosteriorBatch(sampling.sample_panel(found, progress))
+        blank = sampling.Draws.blank(self._state, panel, count, priors, seed, errors, fixed)
+        return PosteriorBatch(sampling.sample_panel(blank, progress))
 
     def sample_pooled(
         self,
-        data: Any,
-        exog: Any = None,
-        priors: Mapping[str, Any] | None = None,
+        data: ManySeries,
+        exog: Exog = None,
+        priors: "Priors | None" = None,
         seed: int = 0,
         *,
         draws: int = 1000,
@@ -322,23 +280,24 @@ class _Model(Facade[Spec]):
         from jsarima.bayes import PooledPosterior, _pooling as pooling
 
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        found = pooling.sample_pooled(self._spec, panel, priors, seed, draws, thin, progress)
-        pooled = PooledPosterior(found)
+        pooled = PooledPosterior(
+            pooling.sample_pooled(self._state, panel, priors, seed, draws, thin, progress)
+        )
         for note in pooled.notes:
             warnings.warn(note, stacklevel=2)
         return pooled
 
     def sample_prior(
         self,
-        y: Any,
-        exog: Any = None,
-        priors: Mapping[str, Any] | None = None,
+        y: OneSeries,
+        exog: Exog = None,
+        priors: "Priors | None" = None,
         seed: int = 0,
         *,
         errors: str = "normal",
         fixed: Mapping[str, float] | None = None,
         draws: int = 500,
-    ) -> Any:
+    ) -> ArvizData:
         """Draw parameters and series from the priors that `sample` would use, as ArviZ data.
 
         `y` gives the dates, the scale of the default priors, and the first points, from which
@@ -352,11 +311,11 @@ class _Model(Facade[Spec]):
         from jsarima.bayes import _idata as idata, _sampling as sampling
 
         panel, count = read_series(y, exog), sampling.read_draws(draws, 1)
-        found = sampling.Draws.blank(self._spec, panel, count, priors, seed, errors, fixed)
-        return idata.prior_data(found)
+        blank = sampling.Draws.blank(self._state, panel, count, priors, seed, errors, fixed)
+        return idata.prior_data(blank)
 
     def __str__(self) -> str:
-        return str(self._spec)
+        return str(self._state)
 
 
 @dataclass(frozen=True)
@@ -382,8 +341,8 @@ class SARIMA(_Model):
     SARIMA([1,2,9],0,0)(1,1,1)[24](1,0,1)[168] without drift
     """
 
-    order: Sequence[Any] = (0, 0, 0)
-    seasonal_order: Sequence[Any] = (0, 0, 0, 0)
+    order: Order = (0, 0, 0)
+    seasonal_order: SeasonalOrder = (0, 0, 0, 0)
     trend: str | None = None
     box_cox: float | str | None = None
     shift: float = 0.0
@@ -401,7 +360,7 @@ class SARIMA(_Model):
         )
 
     @cached_property
-    def _spec(self) -> Spec:
+    def _state(self) -> Spec:
         factors, trend = orders.read_factors(self.order, self.seasonal_order), str(self.trend)
         return Spec(factors, "c" in trend, "t" in trend, self.box_cox, shift=self.shift)
 
@@ -435,7 +394,7 @@ class ARFIMA(_Model):
         )
 
     @cached_property
-    def _spec(self) -> Spec:
+    def _state(self) -> Spec:
         factors, trend = (Factor.of(self.ar, 0, self.ma),), str(self.trend)
         return Spec(
             factors, "c" in trend, "t" in trend, self.box_cox, fractional=True, shift=self.shift
@@ -452,7 +411,7 @@ def model_of(spec: Spec) -> SARIMA | ARFIMA:
     return SARIMA(regular.order, seasonal, spec.trend, spec.box_cox, spec.shift)
 
 
-def _settle(model: _Model, **fields: Any) -> None:
+def _settle(model: _Model, **fields: object) -> None:
     """Put a frozen model's fields in their one canonical form, so that equal models are equal."""
     for name, value in fields.items():
         object.__setattr__(model, name, value)

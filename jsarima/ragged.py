@@ -79,3 +79,9 @@ def spread(values: np.ndarray, where: np.ndarray | None, size: int) -> np.ndarra
     result = np.full((size + 1, *values.shape[1:]), np.nan)
     result[where] = values
     return result[:size]
+
+
+def select(series: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In a list ordered by `series`: the places of each of `rows`, and which of them each is."""
+    first, end = np.searchsorted(series, [rows, rows + 1])
+    return ranges(first, end - first), owners(end - first)

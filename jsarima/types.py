@@ -20,13 +20,18 @@ Exog: TypeAlias = _Regressors | Sequence[_Regressors] | None
 
 Time: TypeAlias = int | str | dt.date | dt.timedelta | np.datetime64 | pd.Period  # or a position
 Periods: TypeAlias = float | Iterable[float] | None
+Order: TypeAlias = Sequence[int | Sequence[int]]  # (p, d, q), where p and q may list their lags
+SeasonalOrder: TypeAlias = Order | Sequence[Order]  # (P, D, Q, s), or several
 Levels: TypeAlias = float | Iterable[float]  # in per cent
 SeriesKey: TypeAlias = Hashable  # a position in a batch, or an id
 FilePath: TypeAlias = str | os.PathLike[str]
 Rows: TypeAlias = np.ndarray | slice | list[int]  # of a table: positions or a mask
+Option: TypeAlias = Any  # a keyword that is passed on, and checked where it arrives
 
 Json: TypeAlias = Any  # read from a saved file, so its shape is known only once it is checked
 
 # The container of a result follows that of the data, which a type checker cannot know.
 SeriesOut: TypeAlias = Any  # a pandas Series if pandas came in, and otherwise an array
 FrameOut: TypeAlias = Any  # a polars frame if polars came in, and otherwise a pandas one
+FitOut: TypeAlias = Any  # a `Fit` for one series, and a `BatchFit` for many
+ArvizData: TypeAlias = Any  # an `InferenceData` up to ArviZ 0.23, and a `DataTree` from 1.0

@@ -8,6 +8,13 @@ import numpy as np
 from oracle import Dense
 
 import jsarima as js
+from jsarima.facade import unwrap
+from jsarima.prediction.mixture import Mixture
+from jsarima.prediction.normal import Normal, StudentT
+from jsarima.regression.design import Design
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.models import Models
+from jsarima.regression.scale import Scale
 
 AIRLINE = js.SARIMA((0, 1, 1), (0, 1, 1, 12))
 AIRLINE_TRUTH = Dense(ma=[-0.4], seasonal_ma=[-0.6], d=1, D=1, period=12)
@@ -58,6 +65,21 @@ def dense_of(fit):
     )
     regular = block("ar", p), block("ma", q)
     return Dense(*regular, ar, ma, params["sigma2"], d, D, period, tuple(further))
+
+
+def entries_of(model, lengths, coefficients):
+    """A model without regressors for series of these lengths, with unit variance."""
+    models = Models.of(unwrap(model), Design(), len(lengths))
+    entries = Estimates.blank(models, np.arange(len(lengths)), np.array(lengths))
+    return entries.with_values(coefficients=coefficients, sigma2=1)
+
+
+def mixture_of(*components, shift=0.0, floored=False):
+    """For one series and step, from rows of centre, scale, weight, lambda and dof."""
+    centre, spread, weight, lam, dof = np.array(components, float).T
+    parts = weight, centre[:, None], spread[:, None], Scale(lam, shift)
+    kind = Normal(*parts) if np.isinf(dof).all() else StudentT(*parts, dof)
+    return Mixture.gather([(np.zeros(len(weight), int), kind)], np.array([floored]))
 
 
 def run_python(code, **environment):

@@ -18,10 +18,10 @@ import jsarima as js
 from jsarima import cli
 from jsarima.cli.arguments import parse
 from jsarima.cli.messages import in_flags
-from jsarima.cli.models import model_of
+from jsarima.cli.models import recipe_of
 from jsarima.cli.reading import describe
 from jsarima.files.csv.options import Options
-from jsarima.selection.best import Best
+from jsarima.selection.recipe import BEST, Recipe
 
 AIR = js.datasets.load("air_passengers")
 AIRLINE = ("--horizon", "3", "--order", "0,1,1", "--seasonal-order", "0,1,1")
@@ -268,7 +268,7 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
         ("--period 24 168", js.AutoSARIMA((24, 168))),
         ("--period 7,365.25 --exact", js.AutoSARIMA((7, 365.25), exact=True)),
         ("--period all --country US", js.AutoSARIMA("all", calendar=True, country="US")),
-        ("--best", Best()),
+        ("--best", BEST),
         (
             "--order [1,9],0,0 --seasonal-order 1,1,1 --seasonal-order 0,0,1 --period 24,168",
             js.SARIMA(([1, 9], 0, 0), [(1, 1, 1, 24), (0, 0, 1, 168)]),
@@ -276,4 +276,5 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
     ],
 )
 def test_flags_give_the_model(flags, model):
-    assert model_of(parse(["forecast", "air.csv", "-H", "1", *flags.split()]), 12) == (model, {})
+    recipe = recipe_of(parse(["forecast", "air.csv", "-H", "1", *flags.split()]), 12)
+    assert recipe == (model if model is BEST else Recipe(model))

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 try:
-    from sktime.forecasting.base import BaseForecaster
+    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 except ImportError as error:
     raise ImportError('This adapter needs sktime: pip install "jsarima[sktime]"') from error
 
+from jsarima.facade import unwrap
+from jsarima.prediction.mixture import Mixture
 from jsarima.results import spans
-from jsarima.results.mixture import Mixture
+from jsarima.types import FitOut
 
 _CONTAINERS = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _KEYS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
@@ -43,21 +45,23 @@ class Forecaster(BaseForecaster):
             setattr(self, name, arguments[name])
         super().__init__()
 
-    def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> "Forecaster":
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: ForecastingHorizon) -> "Forecaster":
         defaults = inspect.signature(type(self)).parameters
         given = {
             k: v for k, v in self.get_params(deep=False).items() if v is not defaults[k].default
         }
         terms, options = given.pop("terms", ()), given.pop("options", {}) | given
-        own = {field.name for field in fields(self._model_class)} & options.keys()
-        model = self._model_class(**{name: options.pop(name) for name in own})
+        of_the_model = {field.name for field in fields(self._model_class)} & options.keys()
+        model = self._model_class(**{name: options.pop(name) for name in of_the_model})
         self._observed, self._regressors = y, X
         terms = list(terms) if isinstance(terms, list | tuple) else [terms]
         data, exog = self._data()
         fit = model.fit_batch if y.index.nlevels > 1 else model.fit
         return self._settle(fit(data, [*exog, *terms], **options))
 
-    def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> "Forecaster":
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> "Forecaster":
         merged = _merged(self._observed, y)
         self._observed = (
             merged[merged.index.get_level_values(-1) <= self.cutoff[0]]
@@ -67,22 +71,26 @@ class Forecaster(BaseForecaster):
         if X is not None and self._regressors is not None:
             self._regressors = _merged(self._regressors, X)
         # Neither an average nor a list of shocks can be brought up to date without a search.
-        if update_params and (self.fit_._solution.members or self.outliers):
+        if update_params and (unwrap(self.fit_).average or self.outliers):
             return self._fit(self._observed, self._regressors, None)
         fit = self.fit_.apply(*self._data())
         return self._settle(fit.refit() if update_params else fit)
 
-    def _predict(self, fh: Any, X: Any = None) -> pd.DataFrame:
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None = None) -> pd.DataFrame:
         mixture, at, index = self._distribution(fh, X)
         return pd.DataFrame(mixture.moments()[0][at], index, self._observed.columns)
 
-    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
         if cov:
             raise NotImplementedError("For covariances between steps, use fit_.simulate.")
         mixture, at, index = self._distribution(fh, X)
         return pd.DataFrame(mixture.moments()[1][at] ** 2, index, self._get_varnames())
 
-    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
         mixture, at, index = self._distribution(fh, X)
         columns = pd.MultiIndex.from_product([self._get_varnames(), alpha])
         return pd.DataFrame(np.transpose([mixture.quantile(p)[at] for p in alpha]), index, columns)
@@ -90,13 +98,13 @@ class Forecaster(BaseForecaster):
     def _get_fitted_params(self) -> dict[str, Any]:
         return {"fit": self.fit_, "params": self.fit_.params}
 
-    def _settle(self, fit: Any) -> "Forecaster":
+    def _settle(self, fit: FitOut) -> "Forecaster":
         self.fit_ = fit
-        entries = fit._solution.entries
+        entries = unwrap(fit).entries
         if len(failed := np.flatnonzero(~entries.usable)):
             warnings.warn(
                 f"{len(failed):,} series have no fit, and are forecast as NaN. For "
-                f"{self._instances()[1][failed[0]]!r}: {entries.reason[failed[0]]}",
+                f"{self._instances()[1][failed[0]]!r}: {entries.outcome.reason(failed[0])}",
                 stacklevel=4,
             )
         return self
@@ -123,9 +131,11 @@ class Forecaster(BaseForecaster):
         given = {} if X is None else {name: X[name].array for name in X}
         return pd.DataFrame(long | given), list(given)
 
-    def _distribution(self, fh: Any, X: Any) -> tuple[Mixture, tuple[np.ndarray, ...], pd.Index]:
+    def _distribution(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None
+    ) -> tuple[Mixture, tuple[np.ndarray, ...], pd.Index]:
         """Predictions that cover the horizon, the place of each wanted point, and their labels."""
-        solution = self.fit_._solution
+        solution = unwrap(self.fit_)
         steps, index = self._horizon(fh)
         series, lengths = np.arange(len(steps))[:, None] + 0 * steps, solution.panel.lengths
         future, ahead = None, steps > 0
@@ -141,13 +151,12 @@ class Forecaster(BaseForecaster):
                 )
             future[series[ahead], steps[ahead] - 1] = wanted.to_numpy(float)
         first, last = (lengths - 1 + x for x in (steps.min(1), steps.max(1)))
-        batched = self._observed.index.nlevels > 1
-        mixture = spans.over_span(solution, first, last, lengths, future, batched=batched)
+        mixture = spans.over_span(solution, first, last, lengths, future)
         # The span of a series without a fit counts for nothing, and its values are all NaN.
-        places = np.minimum(steps - steps.min(1, keepdims=True), mixture.centre.shape[2] - 1)
+        places = np.minimum(steps - steps.min(1, keepdims=True), mixture.horizon - 1)
         return mixture, (series.ravel(), places.ravel()), index
 
-    def _horizon(self, fh: Any) -> tuple[np.ndarray, pd.Index]:
+    def _horizon(self, fh: ForecastingHorizon) -> tuple[np.ndarray, pd.Index]:
         """The steps (series, fh) from each series' own last point, and sktime's labels for them."""
         observed, (numbers, labels) = self._observed.index, self._instances()
         ends = pd.Series(observed.get_level_values(-1)).groupby(numbers).max()
@@ -166,7 +175,7 @@ class Forecaster(BaseForecaster):
         """sktime reads the step from a cutoff's `freq`, which dates with gaps have lost."""
         if not isinstance(end, pd.DatetimeIndex):
             return end
-        freq = self.cutoff.freq or self.fit_._panel.future_index(0, 3).freq
+        freq = self.cutoff.freq or unwrap(self.fit_).panel.future_index(0, 3).freq
         return pd.DatetimeIndex(end, freq=freq)
 
 

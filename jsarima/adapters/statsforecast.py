@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from jsarima.adapters import _unforked
+from jsarima.facade import unwrap
 from jsarima.model import ARFIMA, SARIMA
 from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast
 from jsarima.selection.auto import AutoSARIMA
+from jsarima.types import Option
 
 __all__ = ["Model"]
 
@@ -46,7 +48,7 @@ class Model:
         self,
         model: SARIMA | ARFIMA | AutoSARIMA | None = None,
         alias: str | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         model = AutoSARIMA() if model is None else model
         if not isinstance(model, SARIMA | ARFIMA | AutoSARIMA):
@@ -89,8 +91,10 @@ class Model:
         fitted: bool = False,
     ) -> Columns:
         """Fit and forecast, and keep nothing."""
-        own = self.new().fit(y, X)
-        return own.predict(h, X_future, level) | (own.predict_in_sample(level) if fitted else {})
+        copied = self.new().fit(y, X)
+        return copied.predict(h, X_future, level) | (
+            copied.predict_in_sample(level) if fitted else {}
+        )
 
     def forward(
         self,
@@ -107,17 +111,22 @@ class Model:
         return _unforked.call(_ahead, fit, h, X_future, level) | within
 
 
-def _fit(model: Any, y: np.ndarray, X: Any, options: dict[str, Any]) -> Fit:
+def _fit(
+    model: SARIMA | ARFIMA | AutoSARIMA,
+    y: np.ndarray,
+    X: np.ndarray | None,
+    options: dict[str, Any],
+) -> Fit:
     return model.fit(y, X, **options)
 
 
-def _apply(fit: Fit, y: np.ndarray, X: Any) -> tuple[Fit, int]:
+def _apply(fit: Fit, y: np.ndarray, X: np.ndarray | None) -> tuple[Fit, int]:
     """The fit on new data, and how many gaps were put before it.
 
     A window that has slid along the fitted series has no dates to say so. Its overlap does, and
     gaps in place of the points that it dropped keep terms of time in phase.
     """
-    old, y = fit._panel.values, np.asarray(y, float)
+    old, y = unwrap(fit).panel.values, np.asarray(y, float)
     starts = np.flatnonzero(old[:-1] == y[0])
     overlap = (k for k in starts if np.array_equal(old[k:][: len(y)], y[: len(old) - k], True))
     skipped = int(next(overlap, 0))
@@ -125,7 +134,7 @@ def _apply(fit: Fit, y: np.ndarray, X: Any) -> tuple[Fit, int]:
     return fit.apply(y, X if X is None else np.pad(X, ((skipped, 0), (0, 0)))), skipped
 
 
-def _ahead(fit: Fit, h: int, X: Any, level: Level) -> Columns:
+def _ahead(fit: Fit, h: int, X: np.ndarray | None, level: Level) -> Columns:
     return _columns(fit.forecast(h, X), level, "mean", "")
 
 
@@ -135,6 +144,12 @@ def _within(fit: Fit, start: int, level: Level) -> Columns:
 
 def _columns(forecast: Forecast, level: Level, centre: str, prefix: str) -> Columns:
     """In StatsForecast's order: the centre, then the limits from the lowest to the highest."""
-    limits = {own: forecast.interval(own) for own in sorted(() if level is None else level)}
-    lower = {f"{prefix}lo-{own}": limits[own][0] for own in reversed(limits)}
-    return {centre: forecast.mean} | lower | {f"{prefix}hi-{own}": limits[own][1] for own in limits}
+    limits = {
+        percent: forecast.interval(percent) for percent in sorted(() if level is None else level)
+    }
+    lower = {f"{prefix}lo-{percent}": limits[percent][0] for percent in reversed(limits)}
+    return (
+        {centre: forecast.mean}
+        | lower
+        | {f"{prefix}hi-{percent}": limits[percent][1] for percent in limits}
+    )

@@ -112,9 +112,9 @@ def roots(model: Any, params: Any) -> pd.DataFrame:
 
 def _read(model: Any, params: Any) -> tuple[Layout, np.ndarray]:
     """The layout and its ARMA coefficients, checked against each other."""
-    if not hasattr(model, "_spec"):
+    if not hasattr(model, "_state"):
         raise TypeError(f"model must be a SARIMA or an ARFIMA, not {type(model).__name__}.")
-    layout, parts = model._spec.layout, []
+    layout, parts = model._state.layout, []
     for name, size in layout.sizes.items():
         if not hasattr(params, name):
             raise TypeError(f"params must be a jsarima.Params, not {type(params).__name__}.")
@@ -127,7 +127,7 @@ def _read(model: Any, params: Any) -> tuple[Layout, np.ndarray]:
 
 def _memory(model: Any, params: Any) -> float:
     """The fractional d, which is 0 for a SARIMA."""
-    if not model._spec.layout.fractional:
+    if not model._state.layout.fractional:
         return 0.0
     d = np.asarray(params.d, dtype=float)
     if d.size != 1 or not abs(d.item()) < 0.5:
@@ -167,7 +167,7 @@ def _polynomials(model: Any, params: Any, lags: int) -> tuple[np.ndarray, np.nda
     """The whole AR polynomial, with the differences (a fractional one to `lags`), and the MA."""
     layout, coefficients = _read(model, params)
     fractional = fractional_weights(_memory(model, params), whole_number(lags, "lags"))
-    sides = {"ar": np.convolve(differencing_polynomial(model._spec.lags), fractional)}
+    sides = {"ar": np.convolve(differencing_polynomial(model._state.lags), fractional)}
     sides["ma"] = np.ones(1)
     for block in layout.blocks:
         factor = lag_polynomial(-block.sign * block.dense(coefficients), block.period)

@@ -1,26 +1,26 @@
 """The posteriors of many series."""
 
-import os
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import erf
 
+from jsarima import limits
 from jsarima.bayes import (
     _diagnostics as diagnostics,
-    _predictive as predictive,
     _sampling as sampling,
 )
 from jsarima.bayes._draws import SAMPLERS, Draws
 from jsarima.bayes._evidence import Evidence
+from jsarima.bayes._forecasting import solution_of
 from jsarima.bayes._pooling import has_score
 from jsarima.bayes._posterior import Posterior
 from jsarima.data import extend
 from jsarima.results.collection import Collection
 from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
+from jsarima.types import Exog, FilePath, FrameOut, ManySeries
 
+_DRAWS_TO_FORECAST = 200
 _POPULATION_R_HAT, _POPULATION_ESS = 1.05, 100
 
 
@@ -43,12 +43,12 @@ class PosteriorBatch(Collection[Posterior]):
         self._draws, self._panel, self._entries = draws, draws.panel, draws.entries
 
     @property
-    def params(self) -> Any:
+    def params(self) -> FrameOut:
         """A frame of posterior means."""
         return self._frame(self._of_each(self._draws.values.mean(1)), self._draws.names)
 
     @property
-    def stderr(self) -> Any:
+    def stderr(self) -> FrameOut:
         """A frame of posterior standard deviations."""
         return self._frame(self._of_each(self._draws.values.std(1, ddof=1)), self._draws.names)
 
@@ -79,7 +79,7 @@ class PosteriorBatch(Collection[Posterior]):
         facts = self._draws.facts
         return Evidence(facts["log_evidence"].copy(), facts["evidence_stderr"].copy())
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> FrameOut:
         """A row for each series: its status, reason, sampler, diagnostics and evidence."""
         columns = {name: getattr(self, name) for name in ("status", "reason", "nobs", "sampler")}
         numbers = "ess", "pareto_k", "r_hat", "log_evidence", "evidence_stderr"
@@ -98,17 +98,19 @@ class PosteriorBatch(Collection[Posterior]):
         return summarize(title, self._counts(), table, self._notes())
 
     def forecast(
-        self, h: int, exog: Any = None, *, draws: int | None = None, progress: bool | None = None
+        self, h: int, exog: Exog = None, *, draws: int | None = None, progress: bool | None = None
     ) -> Forecast:
         """Forecast `h` steps of every series, mixing the exact forecasts of `draws` draws.
 
         By default that is 200, or fewer where gaps in a long season make each one slow.
         `progress` is as in `SARIMA.fit_batch`.
         """
-        return predictive.forecast(self._draws, h, exog, draws, batched=True, progress=progress)
+        most = limits.NUMBERS if self._draws.student else _DRAWS_TO_FORECAST
+        solution = solution_of(self._draws, str(self._draws.spec), h, draws, most)
+        return Forecast(solution.forecast(h, exog, progress), many=True)
 
     def append(
-        self, new: Any, exog: Any = None, *, progress: bool | None = None
+        self, new: ManySeries, exog: Exog = None, *, progress: bool | None = None
     ) -> "PosteriorBatch":
         """The posteriors given further observations, which come as for `BatchFit.append`.
 
@@ -116,10 +118,10 @@ class PosteriorBatch(Collection[Posterior]):
         """
         if self._draws.population is not None:
             raise ValueError("Pooled series move on together: run sample_pooled on all the data.")
-        found = self._draws.anew(extend.append(self._panel, new, exog))
-        return PosteriorBatch(sampling.sample_panel(found, progress))
+        blank = self._draws.anew(extend.append(self._panel, new, exog))
+        return PosteriorBatch(sampling.sample_panel(blank, progress))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the draws and their data to one file, atomically. `js.load` reads it."""
         from jsarima.bayes import _saved as saved
 

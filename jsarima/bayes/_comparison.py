@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from jsarima.data.panel import Panel
+from jsarima.facade import Facade, unwrap
+from jsarima.prediction.mixture import Mixture
 from jsarima.regression.estimates import CRITERIA
 from jsarima.results.fit import Fit
-from jsarima.results.forecast import Forecast
-from jsarima.results.mixture import Mixture
+from jsarima.results.forecast import Forecast, Prediction
+from jsarima.types import Exog
 
 if TYPE_CHECKING:
+    from jsarima.bayes._draws import Draws
     from jsarima.bayes._posterior import Posterior
+    from jsarima.results.solution import Solution
 
 Models = Mapping[Any, "Posterior | Fit"]
 
@@ -70,7 +75,13 @@ def compare(models: Models, *, method: str | None = None, start: int | None = No
     return table.sort_values("difference", kind="stable")
 
 
-def average_forecast(models: Models, h: int, exog: Any = None, *, weights: Any = None) -> Forecast:
+def average_forecast(
+    models: Models,
+    h: int,
+    exog: Exog = None,
+    *,
+    weights: Mapping[Any, float] | pd.Series | None = None,
+) -> Forecast:
     """The mixture of several models' forecasts of one series.
 
     `weights` maps each name to its share; by default they are `compare(models)["weight"]`. `exog`
@@ -89,25 +100,22 @@ def average_forecast(models: Models, h: int, exog: Any = None, *, weights: Any =
     shares = np.array([weights[name] for name in models], float)
     if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.any()):
         raise ValueError(f"weights must be finite, not negative and not all zero: {shares}.")
-    if exog is not None and not any(model._panel.given_names for model in models.values()):
+    if exog is not None and not any(_panel_of(model).given_names for model in models.values()):
         raise ValueError("exog was given, but none of the models has regressors that need it.")
-    parts, steady = [], []
-    for model, share in zip(models.values(), shares / shares.sum(), strict=True):
-        if share:
-            found = model.forecast(h, exog if model._panel.given_names else None)
-            parts.append(found._mixture._replace(weight=share * found._mixture.weight))
-            steady.append(found._moments_of._replace(weight=parts[-1].weight))
-    panel, label = next(iter(models.values()))._panel, f"Average of {', '.join(map(str, models))}"
-    return Forecast(panel, _joined(parts), label, batched=False, moments_of=_joined(steady))
+    given = {name: exog if _panel_of(x).given_names else None for name, x in models.items()}
+    used = [name for name, share in zip(models, shares, strict=True) if share]
+    parts = [unwrap(models[name].forecast(h, given[name])).mixture for name in used]
+    panel, label = (
+        _panel_of(models[used[0]]),
+        f"Average of {', '.join(map(str, models))}",
+    )
+    mixture = Mixture.blend(parts, shares[shares > 0] / shares.sum())
+    return Forecast(Prediction(panel, mixture, label, panel), many=False)
 
 
-def _joined(parts: list[Mixture]) -> Mixture:
-    """All their components. A floor stays if they all have one."""
-    *fields, floors, _ = zip(*parts, strict=True)
-    shift = np.hstack([0 * x.weight if x.shift is None else x.shift for x in parts])
-    floor = None if any(x is None for x in floors) else np.min(floors, axis=0)
-    found = Mixture(*(np.concatenate(field, axis=1) for field in fields))
-    return found._replace(floor=floor, shift=shift if shift.any() else None)
+def _panel_of(model: "Posterior | Fit") -> Panel:
+    facade: Facade[Draws | Solution] = model
+    return unwrap(facade).panel
 
 
 def _check_models(models: Models) -> None:
@@ -127,7 +135,7 @@ def _check_models(models: Models) -> None:
             )
     (first, reference), *others = models.items()
     for name, model in others:
-        if not np.array_equal(model._panel.values, reference._panel.values, equal_nan=True):
+        if not np.array_equal(_panel_of(model).values, _panel_of(reference).values, equal_nan=True):
             raise ValueError(
                 f"{first!r} and {name!r} were given different data, so their scores cannot be "
                 "compared. Give both the same series, and any transform as box_cox."
@@ -135,7 +143,7 @@ def _check_models(models: Models) -> None:
 
 
 def _check_same_likelihood(models: Models, method: str) -> None:
-    (first, reference), *others = ((name, x.model._spec) for name, x in models.items())
+    (first, reference), *others = ((name, unwrap(x.model)) for name, x in models.items())
     for name, spec in others:
         if spec.lags != reference.lags:
             cause = "differences, so their likelihoods are of different data"

@@ -1,6 +1,7 @@
 """Each point's log predictive density when it, or all from it on, is held out."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from jsarima.bayes._draws import Draws
 from jsarima.bayes._heavy_tails import Paths
 from jsarima.bayes._targets import Pasts
 from jsarima.data.panel import Panel
-from jsarima.regression.design import Extent
-from jsarima.regression.estimates import NOT_CONVERGED
+from jsarima.regression.extent import Extent
+from jsarima.regression.outcome import NOT_CONVERGED
 
 _REFIT_DRAWS = 2200  # with as many, Pareto k's threshold is 0.7
 _FEWEST = 0.1  # the share of the draws that their weights must leave effective
@@ -51,7 +52,7 @@ def leave_future_out(draws: Draws, start: int | None, threshold: float) -> pd.Da
     panel, length = draws.panel, len(draws.panel.values)
     (first,), (span,), _ = Extent.of(panel.values[None])
     t = first + span // 2 if start is None else limits.whole_number(start, "start", 1, length - 1)
-    wanted = (np.arange(length) >= t) & ~np.isnan(panel.values)
+    to_score = (np.arange(length) >= t) & ~np.isnan(panel.values)
     refits, (elpd, k) = _Refits(draws), np.full((2, length), np.nan)
     refitted = np.zeros(length, bool)
     while t < first + span:
@@ -68,9 +69,9 @@ def leave_future_out(draws: Draws, start: int | None, threshold: float) -> pd.Da
     elpd += draws.jacobian
     if refits.rough:
         warnings.warn(f"The chains of {refits.rough} refit(s) did not mix well.", stacklevel=3)
-    if (lost := np.flatnonzero(wanted & np.isnan(elpd))).size:
+    if (lost := np.flatnonzero(to_score & np.isnan(elpd))).size:
         warnings.warn(
-            f"{draws.spec} cannot score {len(lost)} of the {wanted.sum()} points from the start, "
+            f"{draws.spec} cannot score {len(lost)} of the {to_score.sum()} points from the start, "
             f"the last of them at {panel.index(0)[lost[-1]]}: their past is too short or has no "
             "noise, or they have no density. They are left out.",
             stacklevel=3,
@@ -89,14 +90,12 @@ class _Refits:
         """See `Pasts.target`."""
         if (target := self.pasts.target(end, known)) is None:
             return None
-        found = self.whole.anew(self.whole.panel.window(0, 0, end), _REFIT_DRAWS)
-        found.entries.lam[:], found.entries.regressors[:] = (
-            self.entries.lam,
-            self.entries.regressors,
-        )
-        sampling.quickly(found, np.zeros(1, int), target)
-        self.rough += found.entries.status[0] == NOT_CONVERGED
-        return found if found.entries.usable[0] else None
+        refit = self.whole.anew(self.whole.panel.window(0, 0, end), _REFIT_DRAWS)
+        refit = refit.with_entries(replace(refit.entries, model=self.entries.model))
+        sampling.quickly(refit, np.zeros(1, int), target)
+        refit = refit.finished()
+        self.rough += refit.entries.status[0] == NOT_CONVERGED
+        return refit if refit.entries.usable[0] else None
 
 
 def _log_mean(density: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -131,10 +130,10 @@ def _forward(density: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndar
         k[~log_weights[at].any(1)] = 0  # only gaps so far
         few = 1 / (after**2).sum(1) < _FEWEST * after.shape[1]
         weights = np.vstack([weights[-1:], after])
-        found = np.where(gaps[at], np.nan, _log_mean(density[at], weights[:-1]))
+        means = np.where(gaps[at], np.nan, _log_mean(density[at], weights[:-1]))
         spoiled = (k > threshold) | (few & (threshold < 1))
         end = np.append(spoiled, True).argmax() + 1
-        scores.append(found[:end])
+        scores.append(means[:end])
         shapes.append(k[:end])
         if spoiled.any():
             ruled = not gaps[at][end - 1] and (few | (k > pareto.RELIABLE))[end - 1]

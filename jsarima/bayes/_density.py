@@ -269,7 +269,7 @@ def value_lanes(layout: Layout, sample: Sample) -> int:
     gaps = sample.differencing is not None
     state = layout.state_size(length, sample.differencing.shape[-1] - 1 if gaps else 0)  # type: ignore[union-attr]
     stored = (4 * length + state + columns**2) * columns + gaps * (length + 4 * state) * state
-    lanes = kernels.lane_count(stored, batched=True)
+    lanes = kernels.lane_count(stored, vectorised=True)
     return min(lanes, _FEW_LANES) if is_dear(layout) else lanes
 
 

@@ -40,7 +40,7 @@ def from_pacf(params: Params, model: SARIMA | None = None) -> Params:
         pacf = jnp.moveaxis(jnp.atleast_1d(jnp.asarray(getattr(params, name))), -1, 0)
         sign, parts = 1 if name.endswith("ar") else -1, [(len(pacf), False)]
         if model is not None:
-            parts = [(len(b.lags), b.skips) for b in model._spec.layout.blocks if b.field == name]
+            parts = [(len(b.lags), b.skips) for b in model._state.layout.blocks if b.field == name]
             _check_lags(model, name, (*pacf.shape[1:], len(pacf)))
         if not len(pacf):
             return ()
@@ -93,7 +93,7 @@ class SARIMADistribution(OfSeries):
     ) -> None:
         if not isinstance(model, SARIMA | ARFIMA) or not isinstance(params, Params):
             raise TypeError("SARIMADistribution takes a js.SARIMA, then js.Params, then a length.")
-        lost = sum(model._spec.lags)
+        lost = sum(model._state.lags)
         length = limits.whole_number(length, "length", lost + 1, limits.LENGTH)
         self.model, self.params = model, Params(*map(_as_array, params, _EVENT_AXES))
         for name in FIELDS:
@@ -112,7 +112,7 @@ class SARIMADistribution(OfSeries):
     @property
     def support(self) -> constraints.Constraint:
         """Real series, or those above -shift under a Box-Cox transform, with NaN for a gap."""
-        shift = self.model._spec.shift
+        shift = self.model._state.shift
         above = constraints.greater_than(-shift) if shift else constraints.positive
         return WithGaps(above if self._is_bent else constraints.real)
 
@@ -143,7 +143,7 @@ class SARIMADistribution(OfSeries):
             if scales is None and initial is None:
                 return self.model.simulate(params, self.event_shape[0], key, exog)
             y, start = self._opening(params, exog, initial)
-            drawn = conditional.future(self.model._spec, params, y, start, key, exog, scales)
+            drawn = conditional.future(self.model._state, params, y, start, key, exog, scales)
             return jnp.concatenate([y[:start], drawn])
 
         return self._map(one, _keys(key, (*sample_shape, *self.batch_shape)))
@@ -181,16 +181,16 @@ class SARIMADistribution(OfSeries):
 
     @property
     def _lags(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self.model._spec.lags
+        return self.model._state.lags
 
     @property
     def _is_bent(self) -> bool:
-        return self.model._spec.box_cox not in (None, 1)
+        return self.model._state.box_cox not in (None, 1)
 
     def _with_jacobian(self, density: Array, y: Any, which: Callable[[], Any]) -> Array:
         if not self._is_bent:
             return density
-        spec = self.model._spec
+        spec = self.model._state
         jacobian = (float(spec.box_cox) - 1) * jnp.log(jnp.where(which(), y + spec.shift, 1)).sum()  # type: ignore[arg-type]
         return jnp.where(jnp.isfinite(jacobian), density + jacobian, jnp.nan)
 
@@ -207,7 +207,7 @@ class SARIMADistribution(OfSeries):
         return jnp.hstack([jnp.stack([y[:start], 0 * y[:start]]), jnp.stack(rest)])
 
     def _moments(self, function: Callable[..., Array], *more: tuple[Any, int]) -> Array:
-        if self._is_bent and float(self.model._spec.box_cox) < 0:  # type: ignore[arg-type]
+        if self._is_bent and float(self.model._state.box_cox) < 0:  # type: ignore[arg-type]
             raise NotImplementedError("With a negative lambda there is no mean and no variance.")
         return jnp.moveaxis(self._map(function, *more), -2, 0)
 
@@ -272,7 +272,7 @@ class _Given(OfSeries):
             density = jnp.where(jnp.isneginf(rest), rest, joint - rest)
             return self.whole._with_jacobian(density, value, lambda: ~jnp.isnan(value))
 
-        spec = self.whole.model._spec
+        spec = self.whole.model._state
         return self.whole._map(one, (_checked(value, self.event_shape), 1), (self.y, 1))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -281,11 +281,11 @@ class _Given(OfSeries):
                 return conditional.future(spec, params, y, self.unknown.start, key, exog, scales)
             return conditional.gaps(spec, params, y, self.unknown, exog, scales).draw(key)
 
-        spec = self.whole.model._spec
+        spec = self.whole.model._state
         return self.whole._map(one, _keys(key, (*sample_shape, *self.batch_shape)), (self.y, 1))
 
     def _moments(self, y: Array, params: Params, exog: Any, scales: Any, _: Any) -> Array:
-        spec, unknown = self.whole.model._spec, self.unknown
+        spec, unknown = self.whole.model._state, self.unknown
         if isinstance(unknown, range):
             return jnp.stack(
                 pure.predict(spec, params, y[: unknown.start], len(unknown), exog, scales)
@@ -319,7 +319,7 @@ def _checked(value: Any, event_shape: tuple[int, ...]) -> Any:
 
 
 def _check_lags(model: SARIMA | ARFIMA, name: str, shape: tuple[int, ...]) -> None:
-    if shape[-1] != (size := model._spec.layout.sizes[name]):
+    if shape[-1] != (size := model._state.layout.sizes[name]):
         raise ValueError(
             f"{model} needs params.{name} of shape (..., {size}), not {shape}: "
             "the lags go along the last axis."

@@ -1,22 +1,24 @@
 """What `Posterior` and `PosteriorBatch` both hold, and the work that they share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jsarima import limits
 from jsarima.bayes._density import is_dear
-from jsarima.bayes._pointwise import log_jacobian
 from jsarima.bayes._priors import Priors
 from jsarima.bayes._unknowns import Unknowns, read_errors, read_fixed, read_unknowns, term_names
 from jsarima.data.panel import Panel
-from jsarima.estimation.fit_panel import free_columns
-from jsarima.estimation.options import check_names
-from jsarima.regression.estimates import EXACT, Estimates
+from jsarima.regression.block import check_names
+from jsarima.regression.design import Design
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.models import Models
+from jsarima.regression.outcome import EXACT, Note
 from jsarima.regression.spec import Spec
 from jsarima.runtime import kernels
+from jsarima.types import Rows
 
 SAMPLERS = ("", "importance", "nuts", "pooled", "metropolis")
 NONE, IMPORTANCE, NUTS, POOLED, METROPOLIS = range(len(SAMPLERS))
@@ -45,6 +47,7 @@ class Draws:
     fixed: dict[str, float] = field(default_factory=dict)
     # For each series with Student t errors, (draws, backcasts and gaps). See `_backcasts.py`.
     unseen: dict[int, np.ndarray] = field(default_factory=dict)
+    faults: dict[int, Note] = field(default_factory=dict)  # met in sampling; see `finished`
 
     @classmethod
     def blank(
@@ -55,10 +58,10 @@ class Draws:
         priors: Priors | None,
         seed: int,
         errors: str = "normal",
-        fixed: Any = None,
+        fixed: Mapping[str, float] | None = None,
     ) -> "Draws":
         """To fill in, once the user's arguments are checked."""
-        student, panel = read_errors(errors, spec), panel.shifted(spec.shift)
+        student = read_errors(errors, spec)
         check_names(spec.layout, panel.exog_names)
         for name in {*term_names(spec.layout, student)} & {*panel.exog_names}:
             raise ValueError(f"{name!r} names a parameter of the model: rename that regressor.")
@@ -70,20 +73,32 @@ class Draws:
         )
         parts = _empty(spec, panel, draws, len(names))
         held = read_fixed(fixed, names)
-        found = cls(spec, panel, *parts, dict(priors or {}), seed, student=student, fixed=held)
-        found.unknowns  # noqa: B018, so that a bad prior is refused before any work
-        return found
+        blank = cls(spec, panel, *parts, dict(priors or {}), seed, student=student, fixed=held)
+        blank.unknowns  # noqa: B018, so that a bad prior is refused before any work
+        return blank
 
     def anew(self, panel: Panel, draws: int | None = None) -> "Draws":
         """Blank draws of the same model for other data. A single series keeps its lambda."""
-        spec, panel = self.spec, panel.shifted(self.spec.shift)
+        spec = self.spec
         if len(panel) == 1 and self.entries.usable[0]:
-            spec = replace(spec, box_cox=self.entries.spec(0).box_cox)
+            spec = replace(spec, box_cox=self.entries.model.spec(0).box_cox)
         parts = _empty(spec, panel, draws or self.values.shape[1], len(self.names))
-        found = Draws(spec, panel, *parts, self.priors, self.seed)
-        found = replace(found, student=self.student, fixed=self.fixed)
-        vars(found)["unknowns"] = self.unknowns
-        return found
+        blank = Draws(spec, panel, *parts, self.priors, self.seed)
+        blank = replace(blank, student=self.student, fixed=self.fixed)
+        vars(blank)["unknowns"] = self.unknowns
+        return blank
+
+    def with_entries(self, entries: Estimates) -> "Draws":
+        """Other entries, and the same arrays for samplers to fill."""
+        return self._changed(entries=entries)
+
+    def finished(self) -> "Draws":
+        """With the samplers' faults as statuses and reasons."""
+        entries, faults = self.entries, self.faults
+        for status in {note.status for note in faults.values()}:
+            rows = [row for row, note in faults.items() if note.status == status]
+            entries = entries.refused(rows, Note("{fault}", status), fault=faults.get)
+        return self._changed(entries=entries, faults={})
 
     @cached_property
     def unknowns(self) -> Unknowns:
@@ -101,20 +116,20 @@ class Draws:
 
     @property
     def columns(self) -> np.ndarray:
-        """Where the betas belong in `Estimates.beta`."""
-        return free_columns(self.spec, self.panel.exog_names)
+        """Where the betas belong in the design."""
+        return self.entries.model.design.estimated(self.spec)
 
     @property
     def free_columns(self) -> np.ndarray:
         """Likewise, for those that are not fixed."""
-        return free_columns(self.spec, self.panel.exog_names, self.fixed)
+        return self.entries.model.design.estimated(self.spec, self.fixed)
 
     @property
     def present(self) -> np.ndarray:
         """Which parameters each series has. A regressor that is idle for one has a beta of 0."""
-        found = np.ones((len(self.panel), len(self.names)), bool)
-        found[:, : len(self.columns)] = self.entries.regressors[:, self.columns]
-        return found
+        present = np.ones((len(self.panel), len(self.names)), bool)
+        present[:, : len(self.columns)] = self.entries.model.columns[:, self.columns]
+        return present
 
     @property
     def varying(self) -> np.ndarray:
@@ -122,18 +137,27 @@ class Draws:
 
     @property
     def jacobian(self) -> np.ndarray:
-        """For each point of a single series; see `log_jacobian`."""
-        return log_jacobian(self.panel.values + self.panel.shift, self.entries.lam)
+        """For each point of a single series; see `Scale.log_jacobian`."""
+        return self.entries.model.scale.log_jacobian(self.panel.values[None])[0]
+
+    @property
+    def transformed(self) -> np.ndarray:
+        """A single series, on its model's scale."""
+        return self.entries.model.scale.transformed(self.panel.values[None])[0]
+
+    def restored(self, z: np.ndarray) -> np.ndarray:
+        """Values of a single series, of any shape, back on the scale of the data."""
+        return self.entries.model.scale.restored(z[None])[0]
 
     def require_noise(self, what: str) -> None:
         if self.entries.status[0] == EXACT:
             raise ValueError(f"The series follows the model exactly, so there can be no {what}.")
 
-    def record(self, rows: np.ndarray, **facts: Any) -> None:
+    def record(self, rows: np.ndarray, **facts: np.ndarray | float) -> None:
         for name, value in facts.items():
             self.facts[name][rows] = value
 
-    def store(self, rows: np.ndarray, parameters: np.ndarray, **facts: Any) -> None:
+    def store(self, rows: np.ndarray, parameters: np.ndarray, **facts: np.ndarray | float) -> None:
         """Enter what a sampler gives, which lacks the fixed betas."""
         held = np.array([self.fixed.get(name, np.nan) for name in self.names])
         sampled = np.isnan(held) | (np.arange(len(held)) >= len(self.columns))
@@ -149,24 +173,21 @@ class Draws:
         entry = replace(self.entries.take([row]), series=np.zeros(1, int))
         values, facts = kernels.rows_of((self.values, self.facts), [row])
         panel, unseen = self.panel.take([row]), {0: self.unseen[row]} if row in self.unseen else {}
-        found = replace(self, panel=panel, entries=entry, values=values, facts=facts, unseen=unseen)
-        if "unknowns" in vars(self):  # exploring a cut prior takes a while
-            vars(found)["unknowns"] = self.unknowns
-        return found
+        return self._changed(panel=panel, entries=entry, values=values, facts=facts, unseen=unseen)
 
     def spaced(self, count: int) -> np.ndarray:
         """The places of `count` evenly spaced draws, which repeat if there are fewer."""
         return np.arange(count) * self.values.shape[1] // count
 
-    def table(self, picks: Any = slice(None)) -> Estimates:
+    def table(self, picks: Rows = slice(None)) -> Estimates:
         """An entry for each series and picked draw, for the filters to run."""
         values, columns = self.values[:, picks], self.columns
         entries = self.entries.take(np.arange(len(values)).repeat(values.shape[1]))
         values, sigma = values.reshape(len(entries), -1), -1 - self.student
-        entries.beta[:, columns] = values[:, : len(columns)]
-        entries.coefficients[:] = values[:, len(columns) : sigma]
-        entries.sigma2[:] = values[:, sigma] ** 2
-        return entries
+        entries = entries.with_values((..., columns), beta=values[:, : len(columns)])
+        return entries.with_values(
+            coefficients=values[:, len(columns) : sigma], sigma2=values[:, sigma] ** 2
+        )
 
     def affordable(self, h: int) -> int:
         """How many draws to forecast from: all, unless gaps in a long season make each one dear."""
@@ -176,6 +197,12 @@ class Draws:
         most = _DEAR_COMPONENTS if is_dear(layout) else np.inf
         count = max(_FEWEST_COMPONENTS, min(most, _FORECAST_WORK // (length * step)))
         return int(min(self.values.shape[1], count))
+
+    def _changed(self, **changes: object) -> "Draws":
+        draws = replace(self, **changes)  # type: ignore[arg-type]
+        if "unknowns" in vars(self):  # exploring a cut prior takes a while
+            vars(draws)["unknowns"] = self.unknowns
+        return draws
 
 
 def names_of(spec: Spec, panel: Panel, student: bool) -> list[str]:
@@ -188,6 +215,8 @@ def _empty(
     count = len(panel)
     what = f"{draws:,} draws of {count:,} series"
     limits.check_size(count * draws * size, what, "Ask for fewer draws, or split the batch.")
-    entries = Estimates.blank(spec, np.arange(count), panel.lengths, len(panel.exog_names))
+    entries = Estimates.blank(
+        Models.of(spec, Design.of(panel), count), np.arange(count), panel.lengths
+    )
     facts = {name: np.full(count, value) for name, value in FACTS.items()}
     return entries, np.full((count, draws, size), np.nan), facts

@@ -4,8 +4,6 @@ Each draw holds its own backcasts and gaps, so it knows every innovation so far.
 transformed scale, with time first and the draws last.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy
 from scipy.special import gammaincinv
@@ -17,28 +15,33 @@ from jsarima.bayes._draws import Draws
 from jsarima.bayes._student import by_scale, log_t
 from jsarima.core.polynomials import difference, differencing_polynomial
 from jsarima.data.panel import Panel
-from jsarima.regression import design
+from jsarima.regression.design import padded
+from jsarima.types import Rows
 
 
 class Paths:
     """Some of the draws, run over a panel that is their series or continues it."""
 
     def __init__(
-        self, draws: Draws, picks: Any, panel: Panel | None = None, future: np.ndarray | None = None
+        self,
+        draws: Draws,
+        picks: Rows,
+        panel: Panel | None = None,
+        future: np.ndarray | None = None,
     ) -> None:
         panel, entries, spec = panel or draws.panel, draws.table(picks), draws.spec
-        y, (x,) = design.padded(panel, np.zeros(1, int), 0 if future is None else len(future))
+        y, (x,) = padded(panel, np.zeros(1, int), future)
         limits.check_size(6 * y.size * len(entries), "These draws' paths", "Ask for fewer draws.")
-        if future is not None:
-            x[len(panel.values) :, 2:] = future
         self.sigma, self.nu = draws.values[0, picks, -2:].T
-        self.trend, self.before = x @ entries.beta.T, backcasts.count(spec)
-        self.z = design.transformed(y, entries.lam[:1])[0]
-        own = backcasts.extended(spec, draws.panel.values)
-        self.known = len(own) - self.before  # up to the last observation that the draws have seen
+        self.trend, self.before = x @ entries.values.beta.T, backcasts.count(spec)
+        self.z = draws.entries.model.scale.transformed(y)[0]
+        extended = backcasts.extended(spec, draws.panel.values)
+        self.known = (
+            len(extended) - self.before
+        )  # up to the last observation that the draws have seen
         errors = np.pad((self.z[:, None] - self.trend)[: self.known], ((self.before, 0), (0, 0)))
-        errors[np.isnan(own)] = draws.unseen[0][picks].T
-        self.past = History.of(spec, entries.coefficients.T, errors)
+        errors[np.isnan(extended)] = draws.unseen[0][picks].T
+        self.past = History.of(spec, entries.values.coefficients.T, errors)
 
     @property
     def steps(self) -> int:
@@ -66,10 +69,10 @@ class Paths:
     def weights(self) -> np.ndarray:
         """The posterior mean of one over each innovation's squared scale; NaN at the gaps."""
         spec, coefficients, errors, _ = self.past
-        found = backcasts.whitened(
+        white = backcasts.whitened(
             spec.layout, coefficients, difference(errors, spec.lags)[:, None]
         )
-        squares, sizes = by_scale(found[0][..., 0] / self.sigma[:, None], backcasts.opening(spec))
+        squares, sizes = by_scale(white[0][..., 0] / self.sigma[:, None], backcasts.opening(spec))
         weights = ((self.nu[:, None] + sizes) / (self.nu[:, None] + squares)).mean(0)
         return np.where(np.isnan(self.z), np.nan, np.pad(weights, (0, self.steps)))
 
@@ -95,12 +98,14 @@ class Paths:
         return centre, self.sigma * np.sqrt(variance), self.sigma * np.sqrt(mean_variance)
 
 
-def noise(draws: Draws, picks: Any, length: int, rng: np.random.Generator) -> np.ndarray:
+def noise(draws: Draws, picks: Rows, length: int, rng: np.random.Generator) -> np.ndarray:
     """For each draw, `length` fresh points of the differenced series' errors, summed from zero."""
     spec, (sigma, nu) = draws.spec, draws.values[0, picks, -2:].T
     before = backcasts.count(spec)
     weights = rng.chisquare(nu, (before + length, len(nu))) / nu
     weights[: backcasts.opening(spec)] = weights[:1]
     innovations = sigma * rng.standard_normal(weights.shape) / np.sqrt(weights)
-    w = backcasts.coloured(spec.layout, draws.table(picks).coefficients.T, innovations)[before:]
+    w = backcasts.coloured(spec.layout, draws.table(picks).values.coefficients.T, innovations)[
+        before:
+    ]
     return scipy.signal.lfilter([1], differencing_polynomial(spec.lags), w, axis=0)

@@ -1,7 +1,7 @@
 """Draws as ArviZ data: an `InferenceData` up to ArviZ 0.23, and a `DataTree` from 1.0."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,16 @@ from jsarima.bayes import _pointwise as pointwise, _prior_draws as prior_draws
 from jsarima.bayes._draws import Draws
 from jsarima.bayes._predictive import replicates
 from jsarima.bayes._unknowns import variables
-from jsarima.regression import design
-from jsarima.regression.estimates import EXACT
+from jsarima.regression.outcome import EXACT
+from jsarima.types import ArvizData
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _MOST_WORK = 2**27  # draws times points times gaps, for the groups that have a value for each point
 
 
-def posterior_data(draws: Draws) -> Any:
+def posterior_data(draws: Draws) -> ArvizData:
     chains, panel = draws.facts["chains"][0], draws.panel
     groups, kept = {"posterior": _variables(draws, chains)}, ~np.isnan(panel.values)
     if draws.stats:
@@ -26,7 +29,7 @@ def posterior_data(draws: Draws) -> Any:
     if draws.priors is not None and draws.population is None:
         densities = prior_draws.log_priors(draws).items()
         varying = {name: ((), x.reshape(chains, -1)) for name, x in densities}
-        groups["log_prior"] = _dataset({x: varying[x] for x in groups["posterior"]}, {})
+        groups["log_prior"] = _dataset({x: varying[x] for x in map(str, groups["posterior"])}, {})
     if draws.values.shape[1] * len(panel.values) * (1 + pointwise.gaps_within(panel)) > _MOST_WORK:
         warnings.warn(
             "The series is so long, or has so many gaps, that idata leaves out the pointwise "
@@ -36,16 +39,16 @@ def posterior_data(draws: Draws) -> Any:
         )
         return _assemble(draws, groups, kept)
 
-    rng, lam = np.random.default_rng(draws.seed), draws.entries.lam
-    whole = design.restored(panel, replicates(draws, slice(None), rng)[None], lam)[0]
+    rng = np.random.default_rng(draws.seed)
+    whole = draws.restored(replicates(draws, slice(None), rng))
     series = {"posterior_predictive": whole, "replicates": whole}
     if not draws.student:
         errors, precision = pointwise.moments_given_others(panel, draws.table())
         series["log_likelihood"] = pointwise.log_normal(errors, precision) + draws.jacobian
         kept = np.isfinite(series["log_likelihood"]).all(0)
-        z = design.modelled(panel, lam) - errors
+        z = draws.transformed - errors
         z += rng.standard_normal(z.shape) / np.sqrt(precision)
-        series["posterior_predictive"] = design.restored(panel, z[None], lam)[0]
+        series["posterior_predictive"] = draws.restored(z)
     for name, values in series.items():
         values = values[:, kept].reshape(chains, -1, kept.sum())
         groups[name] = _dataset({"y": (("time",), values)}, {"time": _time(draws)[kept]})
@@ -55,13 +58,13 @@ def posterior_data(draws: Draws) -> Any:
     return _assemble(draws, groups, kept)
 
 
-def prior_data(found: Draws) -> Any:
+def prior_data(blank: Draws) -> ArvizData:
     """Fill blank draws from the priors, and draw a series for each."""
-    drawn = replicates(found, slice(None), prior_draws.fill(found))
-    series = design.restored(found.panel, drawn[None], found.entries.lam)
-    predictive = _dataset({"y": (("time",), series)}, {"time": _time(found)})
-    groups = {"prior": _variables(found, 1), "prior_predictive": predictive}
-    return _assemble(found, groups, np.ones(series.shape[2], bool))
+    draws, rng = prior_draws.fill(blank)
+    series = draws.restored(replicates(draws, slice(None), rng))[None]
+    predictive = _dataset({"y": (("time",), series)}, {"time": _time(draws)})
+    groups = {"prior": _variables(draws, 1), "prior_predictive": predictive}
+    return _assemble(draws, groups, np.ones(series.shape[2], bool))
 
 
 def _time(draws: Draws) -> pd.Index:
@@ -74,13 +77,13 @@ def _time(draws: Draws) -> pd.Index:
     return index.rename("time")
 
 
-def _variables(draws: Draws, chains: int) -> Any:
+def _variables(draws: Draws, chains: int) -> "Dataset":
     """Those that are not fixed."""
     values, layout = draws.values[0].reshape(chains, -1, draws.values.shape[2]), draws.spec.layout
     first, varying, names = len(draws.columns), draws.varying[0], draws.names
-    found, coords = dict[str, Any](), dict[str, Any]()
+    arrays, coords = dict[str, Any](), dict[str, Any]()
     if at := [i for i in range(first) if varying[i]]:
-        found["beta"], coords["regressor"] = (
+        arrays["beta"], coords["regressor"] = (
             (("regressor",), values[..., at]),
             [names[i] for i in at],
         )
@@ -88,17 +91,17 @@ def _variables(draws: Draws, chains: int) -> Any:
     for name, places in variables(layout, draws.student).items():
         if not (at := [i for i in places if varying[first + i]]):
             continue
-        own = values[..., first:][..., at]
+        drawn = values[..., first:][..., at]
         if name in layout.fields:
-            found[name], coords[f"{name}_lag"] = ((f"{name}_lag",), own), lags[at]
+            arrays[name], coords[f"{name}_lag"] = ((f"{name}_lag",), drawn), lags[at]
             if len(set(lags[at])) < len(at):  # two seasons share a lag
                 coords[f"{name}_lag"] = [names[first + i] for i in at]
         else:
-            found[name] = (), own[..., 0]
-    return _dataset(found, coords)
+            arrays[name] = (), drawn[..., 0]
+    return _dataset(arrays, coords)
 
 
-def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> Any:
+def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> "Dataset":
     """From arrays (chains, draws, ...), each with the names of its further axes."""
     import xarray
 
@@ -108,7 +111,7 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> Any:
     return xarray.Dataset(named, coords, {"inference_library": "jsarima"})
 
 
-def _assemble(draws: Draws, groups: dict[str, Any], kept: np.ndarray) -> Any:
+def _assemble(draws: Draws, groups: dict[str, Any], kept: np.ndarray) -> ArvizData:
     import arviz
     import xarray
 

@@ -1,14 +1,15 @@
 """The density of each point of one series, for each draw: given its past, or given all others.
 
-They are densities of the transformed series. `log_jacobian` brings them to the original scale.
+They are densities of the transformed series. `Draws.jacobian` brings them to the original scale.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy  # scipy.signal is slow to import, and SciPy waits until it is used
+from jaxtyping import PyTree
 
 from jsarima import limits
 from jsarima.bayes._density import value_lanes
@@ -19,18 +20,13 @@ from jsarima.core.polynomials import difference, differencing_polynomial
 from jsarima.data.panel import Panel
 from jsarima.estimation.maximize import lanes_for
 from jsarima.estimation.objective import Objective
-from jsarima.regression import design
+from jsarima.regression.design import padded
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import Extent, aligned
 from jsarima.runtime import kernels
 
 _NUMBERS_AT_ONCE = 2**20
 _UNDETERMINED = 1e-9  # a share of a point's precision that is only rounding
-
-
-def log_jacobian(y: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """What turns densities of transformed points into those of y; NaN where a zero has none."""
-    with np.errstate(all="ignore"):
-        return np.where(np.isnan(lam) | (lam == 1), 0, (lam - 1) * np.log(np.where(y, y, np.nan)))
 
 
 def given_past(panel: Panel, draws: Estimates) -> np.ndarray:
@@ -54,42 +50,45 @@ def log_normal(errors: np.ndarray, precision: np.ndarray) -> np.ndarray:
 
 def gaps_within(panel: Panel) -> int:
     """How many gaps lie between the first and the last observation."""
-    _, (span,), (count,) = design.Extent.of(panel.values[None])
+    _, (span,), (count,) = Extent.of(panel.values[None])
     return span - count
 
 
 def _errors(
-    method: Any, panel: Panel, draws: Estimates, columns: int
+    method: Callable[..., tuple[np.ndarray, ...]], panel: Panel, draws: Estimates, columns: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """`method` gives the error and the precision of each point, for unit innovation variance."""
     length = len(panel.values)
     what = f"The densities of {length:,} points for {len(draws):,} draws"
     limits.check_size(length * len(draws), what, "Sample fewer draws.")
-    y, (x,) = design.padded(panel, np.zeros(1, int))
-    (first,), (span,), _ = design.Extent.of(y)
-    at, lags = slice(first, first + span), draws.spec(0).lags
-    z, found = design.transformed(y, draws.lam[:1]), np.full((2, len(draws), length), np.nan)
+    y, (x,) = padded(panel, np.zeros(1, int))
+    (first,), (span,), _ = Extent.of(y)
+    at, lags = slice(first, first + span), draws.model.spec(0).lags
+    z, results = (
+        draws.model.scale.take([0]).transformed(y),
+        np.full((2, len(draws), length), np.nan),
+    )
     size = max(1, _NUMBERS_AT_ONCE // (span * columns))
     for start in range(0, len(draws), size):
         part = draws.take(slice(start, start + size))
-        errors = z[:, at] - part.beta @ x[at].T
+        errors = z[:, at] - part.values.beta @ x[at].T
         if lags:  # differences ignore the level; rounding does not
             errors -= errors[:, :1]
         errors, precision = method(part, lags, errors)
-        precision = np.where(precision > 0, precision, np.nan) / part.sigma2[:, None]
-        found[:, start : start + size, at] = errors, precision
-    return found[0], found[1]
+        precision = np.where(precision > 0, precision, np.nan) / part.values.sigma2[:, None]
+        results[:, start : start + size, at] = errors, precision
+    return results[0], results[1]
 
 
 def _one_step(draws: Estimates, lags: tuple[int, ...], y: np.ndarray) -> tuple[np.ndarray, ...]:
     if np.isnan(y[0]).any():
         polynomial = np.tile(differencing_polynomial(lags), (len(y), 1))
-        sample, lost = padded(y)._replace(differencing=polynomial), 0  # type: ignore[arg-type]
+        sample, lost = as_samples(y)._replace(differencing=polynomial), 0  # type: ignore[arg-type]
     else:
-        sample, lost = padded(difference(y.T, lags).T), sum(lags)
-    errors, precision = run_filter(draws.layout, draws.coefficients, sample)
-    found = errors[..., 0], precision
-    return tuple(np.pad(x, ((0, 0), (lost, 0)))[:, : y.shape[1]] for x in found)
+        sample, lost = as_samples(difference(y.T, lags).T), sum(lags)
+    errors, precision = run_filter(draws.model.layout, draws.values.coefficients, sample)
+    results = errors[..., 0], precision
+    return tuple(np.pad(x, ((0, 0), (lost, 0)))[:, : y.shape[1]] for x in results)
 
 
 def _left_out(draws: Estimates, lags: tuple[int, ...], y: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -101,9 +100,9 @@ def _left_out(draws: Estimates, lags: tuple[int, ...], y: np.ndarray) -> tuple[n
     """
     count, length = y.shape
     steps, gaps = length - sum(lags), np.flatnonzero(np.isnan(y[0]))
-    sample = padded(np.zeros((count, steps)))
+    sample = as_samples(np.zeros((count, steps)))
     last = np.broadcast_to(np.arange(sample.observed.shape[1]) == steps - 1, sample.observed.shape)
-    items, layout = (draws.coefficients, sample, last), draws.layout
+    items, layout = (draws.values.coefficients, sample, last), draws.model.layout
     lanes, fuse = lanes_for(Objective(layout), sample, True), not layout.fractional
     weights = kernels.run_lanes(_weights, layout, items, lanes, shared=True, fuse=fuse)[:, :steps]
     a = scipy.signal.fftconvolve(weights[:, ::-1], differencing_polynomial(lags)[None], axes=1)
@@ -125,9 +124,9 @@ def _left_out(draws: Estimates, lags: tuple[int, ...], y: np.ndarray) -> tuple[n
     return score / np.where(known, precision, 1), precision * known
 
 
-def padded(y: np.ndarray) -> Sample:
+def as_samples(y: np.ndarray) -> Sample:
     """Rows with NaN where they are unobserved, as samples of a bucket's length."""
-    y = design.aligned(y, np.zeros(len(y), int), int(kernels.bucket(y.shape[1])), np.nan)
+    y = aligned(y, np.zeros(len(y), int), int(kernels.bucket(y.shape[1])), np.nan)
     return Sample(np.nan_to_num(y)[..., None], ~np.isnan(y))  # type: ignore[arg-type]
 
 
@@ -137,15 +136,15 @@ def run_filter(layout: Layout, coefficients: np.ndarray, sample: Sample) -> tupl
     return kernels.run_lanes(_innovations, layout, items, lanes, shared=True, fuse=fuse)
 
 
-def _innovations(layout: Layout, items: Any) -> tuple[jax.Array, ...]:
+def _innovations(layout: Layout, items: PyTree) -> tuple[jax.Array, ...]:
     return innovations(layout, *items)[:2]
 
 
-def _weights(layout: Layout, items: Any) -> jax.Array:
+def _weights(layout: Layout, items: PyTree) -> jax.Array:
     coefficients, sample, last = items
 
     def last_innovation(values: jax.Array) -> jax.Array:
-        found = innovations(layout, coefficients, sample._replace(values=values[:, None]))
-        return jnp.where(last, found.errors[:, 0] * jnp.sqrt(found.precision), 0).sum()
+        results = innovations(layout, coefficients, sample._replace(values=values[:, None]))
+        return jnp.where(last, results.errors[:, 0] * jnp.sqrt(results.precision), 0).sum()
 
     return jax.grad(last_innovation)(jnp.zeros(last.shape))

@@ -20,6 +20,7 @@ from jsarima.bayes import _sampling as sampling
 from jsarima.bayes._density import Target
 from jsarima.bayes._draws import POOLED, Draws
 from jsarima.bayes._metropolis import leap
+from jsarima.bayes._priors import Priors
 from jsarima.bayes._proposal import Proposal
 from jsarima.bayes._unknowns import is_raw
 from jsarima.core.layout import Layout
@@ -35,27 +36,33 @@ _R_HAT = 1.05  # among thousands of series, chance alone would exceed a stricter
 
 
 def sample_pooled(
-    spec: Spec, panel: Panel, priors: Any, seed: int, draws: int, thin: int, progress: bool | None
+    spec: Spec,
+    panel: Panel,
+    priors: Priors | None,
+    seed: int,
+    count: int,
+    thin: int,
+    progress: bool | None,
 ) -> Draws:
-    each = -(-sampling.read_draws(draws) // _CHAINS)
+    each = -(-sampling.read_draws(count) // _CHAINS)
     thin = limits.whole_number(thin, "thin", 1, 10**4)
-    found = Draws.blank(spec, panel, _CHAINS * each, priors, seed)
+    draws = Draws.blank(spec, panel, _CHAINS * each, priors, seed)
     if not spec.layout.count:
         raise ValueError(f"{spec} has no ARMA terms to pool. Use sample_batch.")
     if named := set(priors or {}) - {"beta", "sigma"}:
         raise ValueError(f"The population is the prior of {min(named)}: leave it out of priors.")
     parts: list[tuple[np.ndarray, Target, Proposal]] = []
 
-    def begin(found: Draws, rows: np.ndarray, target: Target) -> None:
-        parts.extend(sampling.proposals(found, rows, target))
+    def begin(draws: Draws, rows: np.ndarray, target: Target) -> None:
+        parts.extend(sampling.proposals(draws, rows, target))
 
-    sampling.fill(found, begin, progress)
+    draws = sampling.fill(draws, begin, progress)
     if sum(len(rows) for rows, _, _ in parts) < 2:
-        why = next(filter(None, found.entries.reason), "")
+        why = next(filter(None, draws.entries.outcome.reasons), "")
         raise ValueError(f"Pooling needs at least two series that can be sampled. {why}".strip())
 
     rows, targets, centre, covariance, first = _joined(parts)
-    chains = _Chains(targets, centre, covariance, first, np.random.default_rng(found.seed))
+    chains = _Chains(targets, centre, covariance, first, np.random.default_rng(draws.seed))
     points = np.empty((len(rows), _CHAINS, each, centre.shape[1]))
     population = np.empty((_CHAINS, each, 2 * spec.layout.count))
     for sweep in trange(-_WARMUP, each * thin, desc="Pooling", **workers.bar_style(progress)):
@@ -64,24 +71,24 @@ def sample_pooled(
             points[:, :, sweep // thin] = chains.points
             population[:, sweep // thin] = np.hstack([chains.location, chains.spread])
 
-    found.record(rows, sampler=POOLED, chains=_CHAINS)
+    draws.record(rows, sampler=POOLED, chains=_CHAINS)
     start = 0
     for target in targets:
         at, start = slice(start, start + len(target)), start + len(target)
-        found.store(
+        draws.store(
             rows[at], target.parameters(points[at].reshape(len(target), _CHAINS * each, -1))
         )
     for row in rows:
-        sampling.judge(found, row, "Raise `thin`", min(100, each), _R_HAT)
-    return replace(found, population=population)
+        sampling.judge(draws, row, "Raise `thin`", min(100, each), _R_HAT)
+    return replace(draws.finished(), population=population)
 
 
 def has_score(layout: Layout) -> np.ndarray:
     """Which terms are pooled by their normal scores. Chosen lags are pooled as they are."""
-    found = np.ones(layout.count, bool)
+    scored = np.ones(layout.count, bool)
     for block in layout.blocks:
-        found[block.at] = not is_raw(block, False)
-    return found
+        scored[block.at] = not is_raw(block, False)
+    return scored
 
 
 def _joined(parts: list[tuple[np.ndarray, Target, Proposal]]) -> tuple[Any, ...]:
@@ -89,9 +96,9 @@ def _joined(parts: list[tuple[np.ndarray, Target, Proposal]]) -> tuple[Any, ...]
     shapes = defaultdict(list)
     for rows, target, proposal in sorted(parts, key=lambda part: part[0][0]):
         shape = target.series.sample.observed.shape[1], target.series.sample.differencing is None
-        own = target.series, target.constant, target.generators
+        arrays = target.series, target.constant, target.generators
         first = leap(target, proposal, proposal.draw(target, _CHAINS), None, _FIRST_TRIES)[0]
-        shapes[shape].append((rows, *proposal.moments(), first, own))
+        shapes[shape].append((rows, *proposal.moments(), first, arrays))
     groups = [jax.tree.map(lambda *x: np.concatenate(x), *same) for same in shapes.values()]
     targets = [Target(target.plan, target.leaves, *group[4]) for group in groups]
     rows, *rest = (np.concatenate([group[i] for group in groups]) for i in range(4))
@@ -107,7 +114,7 @@ class _Chains:
         centre: np.ndarray,
         covariance: np.ndarray,
         first: np.ndarray,
-        rng: Any,
+        rng: np.random.Generator,
     ) -> None:
         count, size = targets[0].plan.layout.count, centre.shape[1]
         self.targets, self.rng, self.pooled = targets, rng, slice(size - count - 1, -1)
@@ -202,10 +209,12 @@ class _Chains:
         values = np.concatenate(list(map(Target.log_density, self.targets, parts)))
         return values + points[..., self.pooled] ** 2 @ self.scored / 2
 
-    def _membership(self, points: np.ndarray, location: np.ndarray, spread: np.ndarray) -> Any:
+    def _membership(
+        self, points: np.ndarray, location: np.ndarray, spread: np.ndarray
+    ) -> np.ndarray:
         return -(((points[..., self.pooled] - location) / spread) ** 2 / 2 + np.log(spread)).sum(2)
 
-    def _accept(self, new: np.ndarray, old: Any = 0) -> np.ndarray:
+    def _accept(self, new: np.ndarray, old: np.ndarray | float = 0) -> np.ndarray:
         return new + self.rng.exponential(size=new.shape) > old
 
 

@@ -7,17 +7,17 @@ from jsarima.bayes._density import Target
 from jsarima.bayes._draws import Draws
 from jsarima.bayes._priors import LEAST_NU, LOG_ROOT_TWO_PI, NU_RATE, log_prior_of_nu
 from jsarima.bayes._unknowns import variables
-from jsarima.regression.estimates import EXACT
+from jsarima.regression.outcome import EXACT
 from jsarima.runtime import kernels, settings
 
 
-def fill(found: Draws) -> np.random.Generator:
-    """Fill blank draws from the priors. Returns the series' generator, to go on with."""
-    target, unknowns, layout = _target(found), found.unknowns, found.spec.layout
+def fill(blank: Draws) -> tuple[Draws, np.random.Generator]:
+    """Draws from the priors, and the series' generator to go on with."""
+    (draws, target), unknowns, layout = _read(blank), blank.unknowns, blank.spec.layout
     series, (rng,), count = (
         kernels.rows_of(target.series, 0),
         target.generators,
-        found.values.shape[1],
+        draws.values.shape[1],
     )
     if "beta" in unknowns.priors:
         beta = unknowns.priors["beta"].draw(count, rng)
@@ -34,8 +34,8 @@ def fill(found: Draws) -> np.random.Generator:
         terms[:, block.at] = rng.choice(region.draws, count)
     terms = np.where(unknowns.plan.free, terms, unknowns.held)
     terms[:, : layout.count] = unknowns.plan.coefficients(terms.T).T
-    found.store(np.zeros(1, int), np.hstack([beta, terms])[None])
-    return rng
+    draws.store(np.zeros(1, int), np.hstack([beta, terms])[None])
+    return draws, rng
 
 
 def log_priors(draws: Draws) -> dict[str, np.ndarray]:
@@ -49,8 +49,8 @@ def log_priors(draws: Draws) -> dict[str, np.ndarray]:
     for block in layout.blocks:
         if block not in unknowns.plan.raw:
             terms[block.at], each[block.at] = layout.to_pacf(terms)[block.at], -np.log(2)
-    found = default_log_priors(draws, None)
-    each[layout.count] = found.pop("sigma", 0)
+    densities = default_log_priors(draws, None)
+    each[layout.count] = densities.pop("sigma", 0)
     each[layout.count + 1 :] = log_prior_of_nu(terms[layout.count + 1 :])
     with settings.standard():
         for name, at in unknowns.plan.places:
@@ -59,30 +59,32 @@ def log_priors(draws: Draws) -> dict[str, np.ndarray]:
             free = np.isnan(unknowns.held_beta)
             density = np.asarray(unknowns.priors["beta"].log_probs(beta[free]))
             used = draws.present[0, :regressors][free]
-            found["beta"] = (density[used] if len(density) == len(used) else density).sum(0)
+            densities["beta"] = (density[used] if len(density) == len(used) else density).sum(0)
     each[~np.array(unknowns.plan.free)] = 0
-    return found | {name: each[at].sum(0) for name, at in variables(layout, draws.student).items()}
+    return densities | {
+        name: each[at].sum(0) for name, at in variables(layout, draws.student).items()
+    }
 
 
 def default_log_priors(draws: Draws, target: Target | None) -> dict[str, np.ndarray]:
     """Those of beta and sigma, if they are the defaults: by the draws' own data, or a target's."""
-    target, unknowns, found = target or _target(draws.anew(draws.panel)), draws.unknowns, {}
+    target, unknowns, densities = target or _read(draws.anew(draws.panel))[1], draws.unknowns, {}
     series, (values,) = kernels.rows_of(target.series, 0), draws.values
     free = np.flatnonzero(np.isnan(unknowns.held_beta))
     if len(free) and "beta" not in unknowns.priors:
         root, used = series.sharpness @ series.from_beta, draws.present[0, free]
         scores = (values[:, free] - series.least_squares) @ root.T - series.centre
-        found["beta"] = (np.log(np.abs(np.diag(root))) - scores**2 / 2 - LOG_ROOT_TWO_PI) @ used
+        densities["beta"] = (np.log(np.abs(np.diag(root))) - scores**2 / 2 - LOG_ROOT_TWO_PI) @ used
     if "sigma" not in (*unknowns.priors, *draws.fixed):
         width, sigma = series.width * series.scale, values[:, -1 - draws.student]
-        found["sigma"] = np.log(2 / width) - LOG_ROOT_TWO_PI - (sigma / width) ** 2 / 2
-    return found
+        densities["sigma"] = np.log(2 / width) - LOG_ROOT_TWO_PI - (sigma / width) ** 2 / 2
+    return densities
 
 
-def _target(found: Draws) -> Target:
-    targets = list(sampling.targets_of(found, np.zeros(1, int)))
-    if found.entries.status[0] == EXACT:
+def _read(blank: Draws) -> tuple[Draws, Target]:
+    entry, targets = sampling.targets_of(blank, np.zeros(1, int))
+    if entry.status[0] == EXACT:
         raise ValueError("The series has no noise, so it gives the priors no scale.")
     if not targets:
-        raise ValueError(found.entries.reason[0])
-    return targets[0][1]
+        raise ValueError(entry.outcome.reason(0))
+    return blank.with_entries(entry), targets[0][1]

@@ -1,7 +1,6 @@
 """Posteriors as JSON and plain arrays. Saved files hold this form, so it may only ever grow."""
 
 import inspect
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,6 +19,7 @@ from jsarima.regression.spec import Spec
 from jsarima.results import saved
 from jsarima.results.solution import Solution
 from jsarima.runtime import settings
+from jsarima.types import FilePath
 
 _KINDS: dict[str, Any] = {
     "posterior": Posterior,
@@ -28,7 +28,7 @@ _KINDS: dict[str, Any] = {
 }
 
 
-def save(path: str | os.PathLike[str], kind: str, draws: Draws) -> None:
+def save(path: FilePath, kind: str, draws: Draws) -> None:
     meta, arrays = saved.dump(Solution(draws.panel, draws.entries, str(draws.spec)))
     arrays |= {"draws": draws.values} | {f"facts/{name}": x for name, x in draws.facts.items()}
     arrays |= {f"stats/{name}": x for name, x in draws.stats.items()}
@@ -41,9 +41,9 @@ def save(path: str | os.PathLike[str], kind: str, draws: Draws) -> None:
         priors = given and {name: _dump(x, f"priors/{name}", held) for name, x in given.items()}
     except (AttributeError, TypeError, ValueError):
         priors, held = None, {}
-    own = {"box_cox": draws.spec.box_cox, "seed": draws.seed, "priors": priors}
-    own |= {"errors": "student" if draws.student else "normal", "fixed": draws.fixed}
-    archive.write(path, kind, meta | {"posterior": own}, arrays | held)
+    details = {"box_cox": draws.spec.box_cox, "seed": draws.seed, "priors": priors}
+    details |= {"errors": "student" if draws.student else "normal", "fixed": draws.fixed}
+    archive.write(path, kind, meta | {"posterior": details}, arrays | held)
 
 
 def restore(
@@ -52,12 +52,12 @@ def restore(
     """What `save` wrote, from the contents of its file."""
     if kind not in _KINDS:
         raise ValueError(f"it holds a {kind!r}, which needs a newer jsarima")
-    fitted, own = saved.restore(meta, arrays), meta["posterior"]
+    fitted, details = saved.restore(meta, arrays, one_series=kind == "posterior"), meta["posterior"]
     panel, values = fitted.panel, arrays["draws"].astype(float, copy=False)
-    spec = replace(fitted.entries.spec(0), box_cox=own["box_cox"], shift=panel.shift)
-    student = read_errors(own.get("errors", "normal"), spec)
+    spec = replace(fitted.entries.model.spec(0), box_cox=details["box_cox"])
+    student = read_errors(details.get("errors", "normal"), spec)
     names = names_of(spec, panel, student)
-    unseen = {int(name[7:]): x for name, x in arrays.items() if name.startswith("unseen/")}
+    unseen = {int(row): x for row, x in saved.within("unseen", arrays).items()}
     facts = {name: arrays[f"facts/{name}"].astype(type(blank)) for name, blank in FACTS.items()}
     if not (
         values.ndim == 3
@@ -69,14 +69,15 @@ def restore(
         and not (values.shape[1] % facts["chains"]).any()
         and _fit_the_gaps(spec, panel, unseen, values.shape[1])
         and set(unseen) == set(np.flatnonzero(student & (facts["sampler"] != NONE)))
-        and (kind != "posterior" or len(panel) == 1)
         and (kind != "posterior_pooled" or arrays["population"].shape[2] == 2 * spec.layout.count)
     ):
         raise ValueError("the draws do not fit the model and the data")
-    priors = own["priors"] and {name: _build(x, arrays) for name, x in own["priors"].items()}
-    stats = {name[6:]: x for name, x in arrays.items() if name.startswith("stats/")}
-    rest = priors, int(own["seed"]), stats, arrays.get("population")
-    fixed = read_fixed(own.get("fixed"), names)
+    priors = details["priors"] and {
+        name: _build(x, arrays) for name, x in details["priors"].items()
+    }
+    stats = saved.within("stats", arrays)
+    rest = priors, int(details["seed"]), stats, arrays.get("population")
+    fixed = read_fixed(details.get("fixed"), names)
     draws = Draws(spec, panel, fitted.entries, values, facts, *rest, student, fixed, unseen)
     return _KINDS[kind](draws)
 
@@ -89,7 +90,7 @@ def _fit_the_gaps(spec: Spec, panel: Panel, unseen: dict[int, np.ndarray], draws
     )
 
 
-def _dump(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
+def _dump(value: object, place: str, arrays: dict[str, np.ndarray]) -> str | dict:
     """One of NumPyro's own distributions as its name and arguments, or an array as its place."""
     if not isinstance(value, dist.Distribution):
         arrays[place] = np.asarray(value, float)
@@ -102,12 +103,14 @@ def _dump(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
     names = list(inspect.signature(kind.__init__).parameters)[1:]
     if kind is dist.MultivariateNormal:  # it takes any one of three forms of its covariance
         names = ["loc", "scale_tril"]
-    wanted = (name for name in names if name != "validate_args")
-    arguments = {name: _dump(getattr(value, name), f"{place}/{name}", arrays) for name in wanted}
+    kept = (name for name in names if name != "validate_args")
+    arguments = {name: _dump(getattr(value, name), f"{place}/{name}", arrays) for name in kept}
     return {"name": kind.__name__, "arguments": arguments}
 
 
-def _build(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+def _build(
+    description: str | dict, arrays: Mapping[str, np.ndarray]
+) -> np.ndarray | dist.Distribution:
     if isinstance(description, str):
         return arrays[description]
     kind = getattr(dist, description["name"])

@@ -1,20 +1,21 @@
 """From users' series to their posterior densities, with the checks that a fit makes."""
 
 import hashlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jsarima.bayes._density import Series, Target
 from jsarima.bayes._draws import Draws
-from jsarima.bayes._pointwise import log_jacobian, run_filter
+from jsarima.bayes._pointwise import run_filter
 from jsarima.bayes._priors import WIDTH, unconstrain
 from jsarima.core.layout import Layout
 from jsarima.core.likelihood import Sample
-from jsarima.estimation import fit_panel
-from jsarima.regression import design
-from jsarima.regression.estimates import OK, Estimates
+from jsarima.regression import refusals
+from jsarima.regression.block import Block
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import Extent, aligned
+from jsarima.regression.outcome import OK
 from jsarima.regression.standardize import Standardized, standardize
 from jsarima.runtime import kernels
 
@@ -39,18 +40,18 @@ class _Defaults(NamedTuple):
 
 
 def read_targets(
-    found: Draws, rows: np.ndarray
+    draws: Draws, rows: np.ndarray
 ) -> tuple[Estimates, list[tuple[np.ndarray, Target]]]:
     """An entry for each of `rows`, and the densities of those that are "ok", grouped by shape.
 
     An exact series has its least-squares beta in its entry.
     """
-    entries, groups = _read(found, rows)
-    jacobian = log_jacobian(design.padded(found.panel, rows)[0], entries.lam[:, None])
-    targets = []
+    block = Block.of(draws.panel, rows)
+    entries, groups = _read(draws, block)
+    jacobian, targets = entries.model.scale.log_jacobian(block.y), []
     for group, data, counted, start in groups:
-        terms = design.aligned(jacobian[group], start, counted.shape[1], 0)
-        target = _target(found, data, _defaults(found, data))
+        terms = aligned(jacobian[group], start, counted.shape[1], 0)
+        target = _target(draws, data, _defaults(draws, data))
         target.constant[:] += np.where(counted, terms, 0).sum(1)
         targets.append((group, target))
     return entries, targets
@@ -63,7 +64,7 @@ class Pasts:
     """
 
     def __init__(self, draws: Draws) -> None:
-        entries, (self.group,) = _read(draws, np.zeros(1, int))
+        entries, (self.group,) = _read(draws, Block.of(draws.panel, np.zeros(1, int)))
         self.draws, self.estimated = draws, _estimated(draws, entries)[0]
         self.white = _white(self.group.data.sample)[0][0]
         self.times = self.group.start[0] + np.arange(len(self.white))
@@ -98,38 +99,28 @@ class Pasts:
         return _Defaults(mean[None], root, WIDTH * np.sqrt([np.mean((y - x @ mean) ** 2)]))
 
 
-def _read(found: Draws, rows: np.ndarray) -> tuple[Estimates, list[_Group]]:
-    spec, held = found.spec, found.unknowns.held_beta
-    entries, y, x = fit_panel.read_block(spec, found.panel, rows, found.fixed)
-    entries.beta[:, found.columns] = np.nan_to_num(held)
-    y = y - design.mean(x, entries.beta)
-    fit_panel.refuse_by_size(spec, entries, y, _estimated(found, entries))
-    first, groups = design.Extent.of(y).first, []
-    for group, data in _standardized(found, entries, y, x):
-        counted, lost = data.sample.observed, sum(spec.lags)
-        if data.sample.differencing is not None:
-            (data, counted), lost = _in_differences(data), 0
-        groups.append(_Group(group, data, counted, first[group] + lost))
-    return entries, groups
+def _read(draws: Draws, block: Block) -> tuple[Estimates, list[_Group]]:
+    spec, columns = draws.spec, draws.free_columns
+    entries = block.blank(spec, draws.fixed)
+    y = block.less_fixed(entries, block.transformed(entries))
+    entries = refusals.by_size(entries, spec, y, _estimated(draws, entries))
+    first, settled, groups = Extent.of(y).first, [], []
+    for rows, data in standardize(spec, y, block.x[..., columns], np.flatnonzero(entries.usable)):
+        part = refusals.degenerate(entries.take(rows), spec, data, columns)
+        part = part.with_values((..., columns), beta=data.least_squares)
+        part = refusals.exact(part, data.exact & part.usable & ("sigma" not in draws.fixed))
+        settled.append((rows, part))
+        if (live := part.status == OK).any():
+            data, lost = kernels.rows_of(data, live), sum(spec.lags)
+            counted = data.sample.observed
+            if data.sample.differencing is not None:
+                (data, counted), lost = _in_differences(data), 0
+            groups.append(_Group(rows[live], data, counted, first[rows[live]] + lost))
+    return entries.updated(settled), groups
 
 
-def _estimated(found: Draws, entries: Estimates) -> np.ndarray:
-    return entries.present.sum(1) + found.student - len(found.fixed)
-
-
-def _standardized(
-    found: Draws, entries: Estimates, y: np.ndarray, x: np.ndarray
-) -> Iterator[tuple[np.ndarray, Standardized]]:
-    spec, columns = found.spec, found.free_columns
-    names = [entries.names(found.panel.exog_names)[i] for i in columns]
-    for group, data in standardize(spec, y, x[..., columns], np.flatnonzero(entries.usable)):
-        used = entries.regressors[group][:, columns]
-        fit_panel.refuse_degenerate(spec, entries, group, data, names, used)
-        entries.beta[group[:, None], columns] = data.least_squares
-        if "sigma" not in found.fixed:
-            fit_panel.mark_exact(entries, group[data.exact & entries.usable[group]])
-        if (live := entries.status[group] == OK).any():
-            yield group[live], kernels.rows_of(data, live)
+def _estimated(draws: Draws, entries: Estimates) -> np.ndarray:
+    return entries.estimated + draws.student
 
 
 def _white(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
@@ -161,8 +152,8 @@ def _in_differences(data: Standardized) -> tuple[Standardized, np.ndarray]:
     return data, counted
 
 
-def _has_mean(found: Draws) -> bool:
-    return found.spec.const and "const" not in found.fixed
+def _has_mean(draws: Draws) -> bool:
+    return draws.spec.const and "const" not in draws.fixed
 
 
 def _from_beta(data: Standardized) -> np.ndarray:
@@ -170,16 +161,16 @@ def _from_beta(data: Standardized) -> np.ndarray:
     return np.linalg.inv(data.to_beta / units[..., None]) / units[:, None]
 
 
-def _defaults(found: Draws, data: Standardized) -> _Defaults:
+def _defaults(draws: Draws, data: Standardized) -> _Defaults:
     """Beta's is centred where the regressors have no effect, about the series' mean."""
     mean = -(_from_beta(data) * data.least_squares[:, None]).sum(2)
-    mean[:, : _has_mean(found)] = 0
+    mean[:, : _has_mean(draws)] = 0
     return _Defaults(mean, np.eye(mean.shape[1])[None], WIDTH * np.sqrt(1 + (mean**2).sum(1)))
 
 
-def _target(found: Draws, data: Standardized, defaults: _Defaults) -> Target:
-    unknowns, (count, regressors) = found.unknowns, data.least_squares.shape
-    free, sigma = np.array(unknowns.plan.free), found.spec.layout.count
+def _target(draws: Draws, data: Standardized, defaults: _Defaults) -> Target:
+    unknowns, (count, regressors) = draws.unknowns, data.least_squares.shape
+    free, sigma = np.array(unknowns.plan.free), draws.spec.layout.count
     beta = slice(regressors * ("beta" in unknowns.priors))
     ends = unknowns.priors["beta"][1:3] if beta.stop else np.zeros((2, 0))
     low, high = np.hstack([ends, unknowns.bounds[:, free]])
@@ -208,11 +199,11 @@ def _target(found: Draws, data: Standardized, defaults: _Defaults) -> Target:
     )
     constant = np.log(np.abs(np.einsum("rii->ri", chart if beta.stop else sharpness))).sum(1)
     constant -= data.nobs * np.log(data.scale) + unknowns.log_mass[0]
-    generators = np.array([_generator(found.seed, values) for values in data.sample.values])
+    generators = np.array([_generator(draws.seed, values) for values in data.sample.values])
     return Target(unknowns.plan, unknowns.leaves, series, constant, generators)
 
 
-def _generator(seed: int, values: Any) -> np.random.Generator:
+def _generator(seed: int, values: np.ndarray) -> np.random.Generator:
     """Seeded by the series itself, rounded so that neither its place nor its units matter."""
     digest = hashlib.sha256((np.round(values[:, 0], 3) + 0.0).tobytes()).digest()
     return np.random.default_rng([seed, int.from_bytes(digest[:16])])

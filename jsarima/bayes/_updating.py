@@ -14,7 +14,7 @@ from jsarima.bayes._draws import IMPORTANCE, Draws
 from jsarima.bayes._heavy_tails import Paths
 from jsarima.bayes._prior_draws import default_log_priors
 from jsarima.data.panel import Panel
-from jsarima.regression.estimates import OK
+from jsarima.regression.outcome import OK
 
 _FEWEST = 0.25  # the share of the draws that must stay effective
 
@@ -23,27 +23,28 @@ def continued(draws: Draws, panel: Panel) -> Draws:
     """One series' draws for a panel in which it runs on: reweighted if they can be, or else new."""
     if draws.population is not None:
         raise ValueError("A pooled series cannot move on alone. Run sample_pooled on all the data.")
-    found = draws.anew(panel)
-    for rows, target in sampling.targets_of(found, np.zeros(1, int)):
-        alike = draws.entries.status[0] == OK and np.array_equal(found.present, draws.present)
-        if not (alike and _reweigh(draws, found, target)):
-            sampling.quickly(found, rows, target)
-    return found
+
+    def update(new: Draws, rows: np.ndarray, target: Target) -> None:
+        alike = draws.entries.status[0] == OK and np.array_equal(new.present, draws.present)
+        if not (alike and _reweigh(draws, new, target)):
+            sampling.quickly(new, rows, target)
+
+    return sampling.fill(draws.anew(panel), update, progress=False)
 
 
-def _reweigh(old: Draws, found: Draws, target: Target) -> bool:
-    """Fill in `found`, unless the weights fail their check."""
+def _reweigh(old: Draws, new: Draws, target: Target) -> bool:
+    """Fill in `new`, unless the weights fail their check."""
     (rng,), (values,), end = target.generators, old.values, len(old.panel.values)
     if old.student:
-        paths = Paths(old, slice(None), found.panel)
+        paths = Paths(old, slice(None), new.panel)
         history = paths.drawn(rng)
         density = paths.log_densities(history).T[:, end:]
         last = np.flatnonzero(~np.isnan(paths.z))[-1]
         gaps = paths.known + np.flatnonzero(np.isnan(paths.z[paths.known : last]))
         unseen = np.hstack([old.unseen[0], history.errors[paths.before + gaps].T])
     else:
-        density = pointwise.given_past(found.panel, old.table())[:, end:]
-    seen = ~np.isnan(found.panel.values[end:])
+        density = pointwise.given_past(new.panel, old.table())[:, end:]
+    seen = ~np.isnan(new.panel.values[end:])
     # The default priors take their scale from the data, so they move too.
     before, after = (default_log_priors(old, x).values() for x in (None, target))
     log_weights = density[:, seen].sum(1) + sum(after) - sum(before)
@@ -60,12 +61,12 @@ def _reweigh(old: Draws, found: Draws, target: Target) -> bool:
         return False
 
     kept = np.arange(len(values)).repeat(copies)
-    found.values[0] = values[kept]
+    new.values[0] = values[kept]
     if old.student:
-        found.unseen[0] = unseen[kept]
-    gain = logsumexp(log_weights, b=1 / len(values)) + found.jacobian[end:][seen].sum()
+        new.unseen[0] = unseen[kept]
+    gain = logsumexp(log_weights, b=1 / len(values)) + new.jacobian[end:][seen].sum()
     variance = (len(values) * (weights**2).sum() - 1) / old.facts["ess"][0]
     value, stderr = old.facts["log_evidence"] + gain, old.facts["evidence_stderr"]
     facts = {"log_evidence": value, "evidence_stderr": np.sqrt(stderr**2 + max(variance, 0))}
-    found.record(np.zeros(1, int), sampler=IMPORTANCE, ess=ess, pareto_k=k, **facts)
+    new.record(np.zeros(1, int), sampler=IMPORTANCE, ess=ess, pareto_k=k, **facts)
     return True

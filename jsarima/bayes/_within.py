@@ -5,7 +5,6 @@ import numpy as np
 from jsarima.bayes._draws import Draws
 from jsarima.bayes._heavy_tails import Paths
 from jsarima.prediction import predict
-from jsarima.regression import design
 
 _DRAWS = 1000  # each gives an exact mean, so the Monte Carlo error is small already
 _NUMBERS = 2**24  # draws times points
@@ -13,13 +12,13 @@ _NUMBERS = 2**24  # draws times points
 
 def residuals(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior means of each point's one-step error, and of that over its scale."""
-    picks, z = _picks(draws, _DRAWS), design.modelled(draws.panel, draws.entries.lam)[0]
+    picks, z = _picks(draws, _DRAWS), draws.transformed
     if draws.unseen:
         paths = Paths(draws, picks)
         errors, scale = paths.innovations(paths.run(0.0)).T, paths.sigma[:, None]
         errors[:, np.flatnonzero(~np.isnan(z))[: sum(draws.spec.lags)]] = np.nan
     else:
-        mean, scale = predict.one_step(draws.panel, draws.table(picks), batched=True)
+        mean, scale = predict.one_step(draws.panel, draws.table(picks), vectorised=True)
         errors = z - mean
     return errors.mean(0), (errors / np.where(scale > 0, scale, np.inf)).mean(0)
 
@@ -32,7 +31,7 @@ def weights(draws: Draws) -> np.ndarray:
 
 def smoothed(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of each point on the transformed scale, given the data."""
-    z, panel = design.modelled(draws.panel, draws.entries.lam)[0], draws.panel
+    z, panel = draws.transformed, draws.panel
     if not np.isnan(z).any():
         return z, np.zeros_like(z)
     if draws.unseen:

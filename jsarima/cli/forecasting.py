@@ -10,16 +10,17 @@ import pandas as pd
 
 from jsarima.cli import output, reading
 from jsarima.cli.messages import say
-from jsarima.cli.models import model_of
+from jsarima.cli.models import recipe_of
 from jsarima.data.inputs import read_panel, read_series
+from jsarima.facade import unwrap
 from jsarima.results.forecast import Forecast, read_levels
-from jsarima.selection.best import describe, describe_effects
+from jsarima.selection.description import describe, describe_effects
 
 _MOST_LISTED, _MOST_MODELS = 20, 5
 _DOUBTFUL = ("fallback", "not_converged")
 
 
-class _Found(NamedTuple):
+class _Result(NamedTuple):
     forecast: Forecast
     table: pd.DataFrame
     rows: list[int]  # the series of `forecast` that are in the table
@@ -30,20 +31,20 @@ def forecast(args: argparse.Namespace) -> tuple[int, int]:
     read_levels(args.levels)
     data, failed, id_names = reading.read(args)
     many = reading.is_long(data)
-    found = _many(data, failed, args) if many else _one(data, args)
-    done = len(found.rows) if found else 0
+    result = _many(data, failed, args) if many else _one(data, args)
+    done = len(result.rows) if result else 0
     for name, reason in failed.items():
         say(f"failed: series {name!r}: {reading.keeping_ids(reason, id_names)}")
     if failed:
         say(f"{len(failed):,} of {len(failed) + done:,} series failed")
-    if found:
-        output.write(found.table, args.output)
+    if result:
+        output.write(result.table, args.output)
         if args.plot:
-            output.plot(found.forecast, found.rows, args.levels, args.plot)
+            output.plot(result.forecast, result.rows, args.levels, args.plot)
     return done, len(failed)
 
 
-def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Found:
+def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Result:
     y, past, future = data, None, None
     if isinstance(data, pd.DataFrame):  # rows after the last value hold the future regressors
         y = data.iloc[:, 0]
@@ -52,18 +53,18 @@ def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Found:
         if (steps := int(future.notna().all(axis=1).sum())) < args.horizon:
             raise ValueError(_short_future(steps, args.horizon))
     panel = read_series(y, past)
-    model, options = model_of(args, panel.period)
+    recipe = recipe_of(args, panel.period)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes repeat it
-        fit = model.fit(panel, **options)
+        fit = recipe.fit(panel)
     forecast = fit.forecast(args.horizon, future)
     if not args.quiet:
         say(f"{'Average of models around ' * (args.average or args.best)}{fit.model}")
-        for remark in describe(fit) if args.best else [*describe_effects(fit), *fit.notes]:
+        for remark in describe(fit) if args.best else [*describe_effects(unwrap(fit)), *fit.notes]:
             say(f"note: {remark}")
-    return _Found(forecast, forecast.to_frame(args.levels).reset_index(names="ds"), [0])
+    return _Result(forecast, forecast.to_frame(args.levels).reset_index(names="ds"), [0])
 
 
-def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) -> _Found | None:
+def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) -> _Result | None:
     """The series that cannot be forecast join `failed`."""
     future = None
     if args.exog:
@@ -79,19 +80,18 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
             return None
     panel = read_panel(data)
     progress = False if args.quiet else None
-    model, options = model_of(args, panel.period)
-    fits = model.fit_batch(panel, progress=progress, **options)
+    fits = recipe_of(args, panel.period).fit_batch(panel, progress=progress)
     usable = np.isin(fits.status, ("ok", "exact", *_DOUBTFUL))
     failed |= dict(zip(fits.ids[~usable], fits.reason[~usable], strict=True))
     if not usable.any():
         return None
     if not args.quiet:
         _report(fits.to_frame()[usable])
-        for remark in describe(fits) if args.best else describe_effects(fits):
+        for remark in describe(fits) if args.best else describe_effects(unwrap(fits)):
             say(f"note: {remark}")
     forecast = fits.forecast(args.horizon, future, progress=progress)
     table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]
-    return _Found(forecast, table, np.flatnonzero(usable).tolist())
+    return _Result(forecast, table, np.flatnonzero(usable).tolist())
 
 
 def _short_future(steps: int, horizon: int) -> str:

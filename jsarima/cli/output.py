@@ -10,7 +10,8 @@ import pandas as pd
 
 from jsarima.files.atomic import replacing
 from jsarima.files.csv.writer import write_csv
-from jsarima.results.forecast import Forecast, Levels
+from jsarima.results.forecast import Forecast
+from jsarima.types import Levels
 
 _MOST_PLOTTED = 8
 

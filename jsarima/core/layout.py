@@ -77,12 +77,12 @@ class Block(NamedTuple):
 
     def dense(self, coefficients: AnyArray) -> AnyArray:
         """Its part of the vector, with zeros at the lags that are left out."""
-        own: Any = coefficients[self.at]
+        part: Any = coefficients[self.at]
         if not self.skips:  # a transposed table is several times slower to work on than its copy
-            return own.copy() if isinstance(coefficients, np.ndarray) else own
-        xp, parts = own.__array_namespace__(), []
+            return part.copy() if isinstance(coefficients, np.ndarray) else part
+        xp, parts = part.__array_namespace__(), []
         for i, left_out in enumerate(np.diff(self.lags, prepend=0) - 1):
-            parts += [xp.zeros((left_out, *own.shape[1:]), dtype=own.dtype), own[i : i + 1]]
+            parts += [xp.zeros((left_out, *part.shape[1:]), dtype=part.dtype), part[i : i + 1]]
         return xp.concat(parts)
 
     def partials(self, coefficients: AnyArray) -> AnyArray:
@@ -134,17 +134,21 @@ class Layout:
         """The shortest season, or 1."""
         return self.periods[:2][-1]
 
+    @property
+    def has_several_seasons(self) -> bool:
+        return len(self.factors) > 2
+
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The factors' AR and MA polynomials, without those that have no terms."""
-        found, start = [], 0
+        blocks, start = [], 0
         for factors in self.factors[:1], self.factors[1:]:
             for side in SIDES:
                 for factor in factors:
                     if lags := getattr(factor, side):
-                        found.append(Block(side, factor.period, lags, start))
+                        blocks.append(Block(side, factor.period, lags, start))
                         start += len(lags)
-        return tuple(found)
+        return tuple(blocks)
 
     @cached_property
     def terms(self) -> tuple[tuple[str, int, int], ...]:
@@ -158,11 +162,11 @@ class Layout:
     @cached_property
     def fields(self) -> dict[str, slice]:
         """Where each of `FIELDS` lies."""
-        found, start = {}, 0
+        places, start = {}, 0
         for name in FIELDS:
             size = sum(len(block.lags) for block in self.blocks if block.field == name)
-            found[name], start = slice(start, start + size), start + size
-        return found
+            places[name], start = slice(start, start + size), start + size
+        return places
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -200,16 +204,18 @@ class Layout:
         factors = tuple(Factor(s, lags("ar", s), lags("ma", s)) for s in self.periods)
         return Layout(factors, self.fractional)
 
-    def keeping(self, kept: Any) -> "Layout":
+    def keeping(self, kept: np.ndarray | np.bool_) -> "Layout":
         """The layout with only the coefficients that a mask marks."""
-        return self.with_terms(term for term, keep in zip(self.terms, kept, strict=False) if keep)
+        return self.with_terms(
+            term for term, keep in zip(self.terms, np.ravel(kept), strict=False) if keep
+        )
 
     def carry(self, values: np.ndarray, other: "Layout") -> np.ndarray:
         """Move the last axis to the other layout, with zeros for the terms that are new there."""
-        own, theirs = ([*x.terms, *["d"] * x.fractional] for x in (self, other))
-        shared = [term for term in theirs if term in own]
+        ours, theirs = ([*x.terms, *["d"] * x.fractional] for x in (self, other))
+        shared = [term for term in theirs if term in ours]
         moved = np.zeros((*values.shape[:-1], other.count), values.dtype)
-        moved[..., [theirs.index(t) for t in shared]] = values[..., [own.index(t) for t in shared]]
+        moved[..., [theirs.index(t) for t in shared]] = values[..., [ours.index(t) for t in shared]]
         return moved
 
     def from_pacf(self, pacf: AnyArray) -> AnyArray:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from jsarima.calendars.calendar import Calendar
 from jsarima.data import frames
 from jsarima.data.checks import find_problems
 from jsarima.data.terms import Regressor
+from jsarima.types import FrameOut, SeriesKey, SeriesOut
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,6 @@ class Panel:
     source_index: pd.Index | None = None  # a single series' index, if it needed no sorting or gaps
     elected_period: int | None = None  # the period of the whole data set, if this is one part
     elected_seasons: tuple[float, ...] | None = None  # likewise
-    shift: float = 0.0  # the model's, which `padded` adds; `values` stay as they were given
     drift_runs_on: bool = False  # whether a drift counts the `elapsed` points, as terms always do
 
     def __len__(self) -> int:
@@ -80,6 +79,15 @@ class Panel:
         return self.calendar.cycles(int((usual * self.lengths).argmax())) if usual.any() else ()
 
     @property
+    def has_dates(self) -> bool:
+        return any(spacing is not None for spacing in self.calendar.spacings()[0])
+
+    @property
+    def optional_terms(self) -> tuple[Regressor, ...]:
+        """The terms that a fit chose for itself, which come last."""
+        return tuple(term for term in self.terms if term.optional)
+
+    @property
     def given_names(self) -> tuple[str, ...]:
         """The regressors whose future values the user must supply."""
         made = sum(len(term.names) for term in self.terms)
@@ -90,11 +98,11 @@ class Panel:
         data = self.values, self.offsets, self.exog, self.exog_names
         return replace(self, problems=find_problems(*data, self.calendar, self.faults, self.terms))
 
-    def shifted(self, shift: float) -> "Panel":
-        return self if shift == self.shift else replace(self, shift=shift)
+    def without_regressors(self) -> "Panel":
+        return replace(self, exog=self.exog[:, :0], exog_names=(), terms=())
 
     def padded(self, rows: ArrayLike, length: int) -> tuple[np.ndarray, np.ndarray]:
-        """y + shift (rows, length) and exog (rows, length, k), then NaN and 0 on the right."""
+        """y (rows, length) and exog (rows, length, k), then NaN and 0 on the right."""
         rows = np.asarray(rows, np.int64)
         lengths = self.lengths[rows]
         if length < lengths.max(initial=0):
@@ -105,7 +113,7 @@ class Panel:
         y[filled] = self.values[points]
         if self.exog_names:
             exog[filled] = self.exog.take(points, axis=0)
-        return y + self.shift if self.shift else y, exog
+        return y, exog
 
     def take(self, rows: ArrayLike) -> "Panel":
         """The series at `rows`, which may repeat."""
@@ -135,6 +143,29 @@ class Panel:
             source_index=None,
         ).checked()
 
+    def row_of(self, key: SeriesKey) -> int:
+        """An integer is a position, and anything else an id."""
+        if not isinstance(key, int | np.integer):
+            return self.row_with_id(key)
+        if not -len(self) <= key < len(self):
+            advice = " For the series with that id, use by_id." * (key in self.ids)
+            raise IndexError(f"There is no position {key} among {len(self):,} series.{advice}")
+        return int(key) % len(self)
+
+    def row_with_id(self, key: SeriesKey) -> int:
+        if isinstance(key, slice | list | np.ndarray):
+            raise TypeError(
+                "Pick one series, by position or id. For several, index the arrays or frames."
+            )
+        if key not in self.ids:
+            raise KeyError(f"No series has the id {key!r}.")
+        return int(self.ids.get_indexer_for([key])[0])
+
+    def among(self, rows: np.ndarray) -> str:
+        """The opening of a note on some series of a batch, which names the first."""
+        others = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+        return f"Series {self.ids[rows[0]]}{others}: " * (len(self) > 1)
+
     def index(self, row: int) -> pd.Index:
         if self.source_index is not None:
             return self.source_index
@@ -143,18 +174,25 @@ class Panel:
     def future_index(self, row: int, h: int) -> pd.Index:
         return self._index(row, self.lengths[row], self.lengths[row] + h)
 
-    def wrap(self, values: ArrayLike, name: Hashable = None) -> Any:
+    def wrap(self, values: ArrayLike, name: Hashable = None) -> SeriesOut:
         """A value for each point of a single series: a Series if pandas came in, else an array."""
         return self._series(values, self.index(0), name) if self._indexed else np.asarray(values)
 
-    def wrap_future(self, values: ArrayLike, name: Hashable = None) -> Any:
+    def wrap_future(self, values: ArrayLike, name: Hashable = None) -> SeriesOut:
         """As `wrap`, for the steps after the end."""
         values = np.asarray(values)
         if not self._indexed:
             return values
         return self._series(values, self.future_index(0, len(values)), name)
 
-    def future_frame(self, columns: dict[str, np.ndarray]) -> Any:
+    def wrap_paths(self, paths: np.ndarray) -> SeriesOut:
+        """Sample paths (paths, h) of a single series: with dates for columns if pandas came in."""
+        if not self._indexed:
+            return paths
+        dates = self.future_index(0, paths.shape[1])
+        return pd.DataFrame(paths, pd.RangeIndex(len(paths), name="path"), dates)
+
+    def future_frame(self, columns: dict[str, np.ndarray]) -> FrameOut:
         """A long frame of columns with shape (series, h)."""
         steps = np.full(len(self), np.shape(next(iter(columns.values())))[1])
         flat = {name: np.ravel(column) for name, column in columns.items()}
@@ -162,21 +200,21 @@ class Panel:
         ahead = self.calendar.window(np.arange(len(self)), self.lengths)
         ends = np.column_stack([ahead.grids, np.where(ahead.known, 0, self.lengths)])
         examples, which = ragged.distinct_rows(ends)
-        own = steps[examples]
-        positions = ragged.ranges(self.lengths[examples], own)
-        axis, labels = self.calendar.labels(examples.repeat(own), positions)
+        counts = steps[examples]
+        positions = ragged.ranges(self.lengths[examples], counts)
+        axis, labels = self.calendar.labels(examples.repeat(counts), positions)
         times = frames.Dates(labels, axis, ragged.ranges(which * steps, steps))
         return self._frame(ragged.owners(steps), times, flat)
 
     def frame_at(
         self, rows: ArrayLike, positions: ArrayLike, columns: dict[str, np.ndarray]
-    ) -> Any:
+    ) -> FrameOut:
         """A long frame with a line for each pair of a row and a position, past or future."""
         rows = np.asarray(rows, np.int64)
         axis, labels = self.calendar.labels(rows, np.asarray(positions, np.int64))
         return self._frame(rows, frames.Dates(labels, axis, None), columns)
 
-    def native(self, frame: pd.DataFrame) -> Any:
+    def native(self, frame: pd.DataFrame) -> FrameOut:
         """A pandas frame as the kind that came in. For polars, a named index becomes columns."""
         return frames.native(self.kind, frame)
 
@@ -184,7 +222,9 @@ class Panel:
     def _indexed(self) -> bool:
         return self.kind == "pandas" and self.calendar.axis(0).kind != "position"
 
-    def _frame(self, rows: np.ndarray, times: frames.Dates, columns: dict[str, np.ndarray]) -> Any:
+    def _frame(
+        self, rows: np.ndarray, times: frames.Dates, columns: dict[str, np.ndarray]
+    ) -> FrameOut:
         ids = pd.Series(self.ids, dtype=self.ids.dtype, name=self.id_col)
         return frames.long_frame(self.kind, ids, rows, self.time_col, times, columns)
 

@@ -1,12 +1,9 @@
 """Forecast more series than one machine holds, on Dask."""
 
 import inspect
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
-
-from jsarima.selection.best import with_options
 
 try:
     import dask
@@ -21,9 +18,11 @@ from jsarima.data.rows import listed
 from jsarima.data.terms.seasons import LocalClock
 from jsarima.distributed import _frames
 from jsarima.distributed._job import Job, elect, empty_results
-from jsarima.results.forecast import Levels, read_levels
+from jsarima.results.forecast import read_levels
 from jsarima.runtime import workers
 from jsarima.selection.auto import AutoSARIMA
+from jsarima.selection.recipe import AnyModel, Recipe
+from jsarima.types import Exog, FilePath, Levels, Option
 
 __all__ = ["Result", "forecast"]
 
@@ -42,18 +41,18 @@ class Result(NamedTuple):
 
 
 def forecast(
-    data: Any,
+    data: dd.DataFrame | pd.DataFrame | FilePath,
     h: int,
-    model: Any = None,
+    model: AnyModel | str | None = None,
     *,
-    exog: Any = None,
-    future: Any = None,
+    exog: Exog = None,
+    future: dd.DataFrame | pd.DataFrame | FilePath | None = None,
     levels: Levels = (80, 95),
     npartitions: int | None = None,
     id_col: str = "unique_id",
     time_col: str = "ds",
     target_col: str = "y",
-    **options: Any,
+    **options: Option,
 ) -> Result:
     """Fit every series of a long frame and forecast `h` steps, with the results of `fit_batch`.
 
@@ -80,13 +79,12 @@ def forecast(
       unique_id   ds   mean
     0      nile  100  800.4
     """
-    period = {"period": options.pop("period")} if "period" in options else {}
-    model, options = with_options("auto" if model is None else model, options)
-    if isinstance(model, AutoSARIMA):
-        model = replace(model, **period)
-    else:
-        options |= period
-    inspect.signature(model.fit_batch).bind(data, **options)  # a misspelt option fails here
+    recipe = Recipe.of("auto" if model is None else model, options)
+    if isinstance(recipe.model, AutoSARIMA) and "period" in options:
+        period = options.pop("period")
+        recipe = Recipe.of("auto" if model is None else model, options).changed(period=period)
+    model = recipe.model
+    inspect.signature(model.fit_batch).bind(data, **recipe.options)  # a misspelt option fails here
     h, levels = limits.horizon(h), read_levels(levels)
     keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     data = _frames.open_frame(data, "data", id_col, time_col)
@@ -104,19 +102,19 @@ def forecast(
     if isinstance(time_type, pd.DatetimeTZDtype) and any(isinstance(t, LocalClock) for t in terms):
         time_type = time_type.base
     empty = empty_results({id_col: id_type, time_col: time_type}, levels)
-    job = Job(model, h, levels, [*names, *terms], keys, options, empty)
+    job = Job(recipe, h, levels, [*names, *terms], keys, empty)
     seasons = None, None
     undecided = isinstance(model, AutoSARIMA) and model.period in (None, "all")
     if undecided or model.box_cox == "auto" or options.get("outliers"):
         seasons = dask.delayed(elect)([dask.delayed(job.votes)(part) for part in parts])
     # Keeping the pairs lets either frame be computed, at any time, without fitting again.
     run = dask.delayed(job.run)
-    pairs = dask.persist(*(run(*own, seasons) for own in zip(parts, futures, strict=True)))
+    pairs = dask.persist(*(run(*part, seasons) for part in zip(parts, futures, strict=True)))
     return Result(*(_frames.from_parts([pair[i] for pair in pairs], empty[i]) for i in (0, 1)))
 
 
 def _regressors(
-    data: dd.DataFrame, exog: Any, future: Any, keys: dict[str, str]
+    data: dd.DataFrame, exog: Exog, future: object, keys: dict[str, str]
 ) -> tuple[list[str], tuple[Any, ...]]:
     tables, names, terms = split(exog, 0)
     if tables:

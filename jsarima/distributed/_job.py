@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jsarima.data.inputs import read_panel
-from jsarima.model import ARFIMA, SARIMA
 from jsarima.regression.estimates import CRITERIA
 from jsarima.runtime import workers
-from jsarima.selection.auto import AutoSARIMA
+from jsarima.selection.recipe import Recipe
 
 Seasons = tuple[int | None, tuple[float, ...] | None]  # the usual period, and all of them
 Ballot = tuple[np.ndarray, Seasons]
@@ -18,12 +17,11 @@ Ballot = tuple[np.ndarray, Seasons]
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    model: SARIMA | ARFIMA | AutoSARIMA
+    recipe: Recipe
     h: int
     levels: tuple[float, ...]
     exog: list[Any]
     keys: dict[str, str]
-    options: dict[str, Any]
     empty: tuple[pd.DataFrame, pd.DataFrame]
 
     def votes(self, part: pd.DataFrame) -> Ballot:
@@ -33,28 +31,30 @@ class Job:
         panel = read_panel(part, self.exog, **self.keys)
         return panel.period_votes, (panel.period, panel.seasons)
 
-    def run(self, part: pd.DataFrame, future: Any, elected: Seasons) -> tuple[pd.DataFrame, ...]:
+    def run(
+        self, part: pd.DataFrame, future: pd.DataFrame | None, elected: Seasons
+    ) -> tuple[pd.DataFrame, ...]:
         if not len(part):
             return self.empty
         period, seasons = elected
         panel = read_panel(part, self.exog, **self.keys)
         panel = replace(panel, elected_period=period, elected_seasons=seasons)
         with workers.inline():  # Dask already runs a task on each core
-            fits = self.model.fit_batch(panel, **self.options)
-            found = (
+            fits = self.recipe.fit_batch(panel)
+            frames = (
                 fits.forecast(self.h, future).to_frame(self.levels),
                 fits.to_frame().reset_index(),
             )
         return tuple(
             frame[empty.columns].astype(empty.dtypes)
-            for frame, empty in zip(found, self.empty, strict=True)
+            for frame, empty in zip(frames, self.empty, strict=True)
         )
 
 
 def elect(ballots: list[Ballot]) -> Seasons:
     """The period and seasons of the whole data set, as its `Panel` would find them."""
     votes, seasons = zip(*ballots, strict=True)
-    periods = np.concatenate([np.arange(len(own)) for own in votes])
+    periods = np.concatenate([np.arange(len(ballot)) for ballot in votes])
     period = int(np.bincount(periods, np.concatenate(votes)).argmax()) or None
     return period, dict(seasons).get(period)
 

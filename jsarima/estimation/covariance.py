@@ -4,81 +4,67 @@ With its Hessian H, and the sum S of the outer products of each point's gradient
 -H^-1, S^-1 and the sandwich H^-1 S H^-1 (White 1982).
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jsarima.core.layout import Layout
 from jsarima.core.likelihood import Innovations, Sample, innovations, log_likelihood, sum_of_squares
 from jsarima.data.panel import Panel
 from jsarima.estimation.curvature import inverse_information
-from jsarima.estimation.fit_panel import free_columns
 from jsarima.estimation.maximize import lanes_for
 from jsarima.estimation.objective import Objective
-from jsarima.regression import design
-from jsarima.regression.estimates import EXACT, Estimates
+from jsarima.regression.design import combined, padded
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.outcome import EXACT
 from jsarima.regression.standardize import Standardized, standardize
 from jsarima.runtime import kernels, workers
 from jsarima.runtime.compilation import Effort
 
-KINDS = {"hessian": "Hessian", "opg": "outer-product", "robust": "robust"}
 
+def standard_errors(panel: Panel, entries: Estimates, kind: str) -> np.ndarray:
+    """Of a batch, as `Estimates.parameters`. See `covariances` for which are NaN."""
+    stderr: np.ndarray = np.full(entries.parameters.shape, np.nan)
 
-def read_kind(kind: Any) -> str:
-    if not (isinstance(kind, str) and kind in KINDS):
-        raise ValueError(f"covariance must be one of {', '.join(map(repr, KINDS))}, not {kind!r}.")
-    return kind
+    def work(rows: np.ndarray) -> None:
+        stderr[rows] = covariances(panel, entries.take(rows), vectorised=True, kind=kind)[1]
 
-
-def standard_errors(
-    panel: Panel, entries: Estimates, *, batched: bool, kind: str = "hessian"
-) -> np.ndarray:
-    """As `Estimates.parameters`. See `covariances` for which are NaN."""
-    found: np.ndarray = np.full(entries.parameters.shape, np.nan)
-
-    def work(block: np.ndarray) -> None:
-        found[block] = covariances(panel, entries.take(block), batched=batched, kind=kind)[1]
-
-    parts = workers.blocks(entries.length, kernels.block_size(), found.shape[1])
+    parts = workers.blocks(entries.values.length, kernels.block_size(), stderr.shape[1])
     workers.each_block(work, parts, "Standard errors")
-    return found
+    return stderr
 
 
 def covariances(
-    panel: Panel, entries: Estimates, *, batched: bool, kind: str = "hessian"
+    panel: Panel, entries: Estimates, *, vectorised: bool, kind: str = "hessian"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Correlations and standard errors of `Estimates.parameters`; apart, lest squares overflow.
 
     They are NaN for parameters that are absent or fixed, and for those along which the
     likelihood does not curve downwards by more than rounding.
     """
-    names, first = entries.names(panel.exog_names), entries.beta.shape[1]
-    estimated = entries.present & ~np.isin(names, entries.fixed)
+    y, x = padded(panel, entries.series)
+    y[np.arange(y.shape[1]) >= entries.values.length[:, None]] = np.nan
+    entries, x = entries.flattened(x)
+    names, design = entries.names, entries.model.design
+    estimated = entries.present & ~np.isin(names, entries.values.fixed)
+    held = np.where(estimated[:, : len(design)], 0, entries.values.beta)
+    y = entries.model.scale.transformed(y) - combined(x, held)
     correlation = np.full((len(entries), len(names), len(names)), np.nan)
-    stderr = np.full((len(entries), len(names)), np.nan)
-    y, x = design.padded(panel, entries.series)
-    y[np.arange(y.shape[1]) >= entries.length[:, None]] = np.nan
-    y, x = design.transformed(y, entries.lam), design.with_shocks(entries, x)
-    y = y - design.mean(x, np.where(estimated[:, :first], 0, entries.beta))
-    live = entries.usable & (entries.status != EXACT)
+    stderr, live = np.full(estimated.shape, np.nan), entries.usable & (entries.status != EXACT)
 
-    for spec, rows in entries.by_differences_and_trend():
-        columns = np.r_[
-            free_columns(spec, panel.exog_names, entries.fixed), entries.design_width : first
-        ]
-        places = np.concatenate([columns, np.arange(first, len(names))])
-        for group, data in standardize(
-            spec, y, x[..., columns], rows[live[rows]], use_dummies=True
-        ):
-            at = group[:, None], places
-            in_order = data.sample
+    for spec, rows in entries.model.by_differences_and_trend():
+        columns = design.estimated(spec, entries.values.fixed)
+        places, free_x = np.r_[columns, len(design) : len(names)], x[..., columns]
+        for group, data in standardize(spec, y, free_x, rows[live[rows]], use_dummies=True):
+            at, in_order = (group[:, None], places), data.sample
             if kind != "hessian" and in_order.dummies is not None:  # they mix the points' errors
-                in_order = next(standardize(spec, y, x[..., columns], group))[1].sample
-            own = entries.take(group)
-            found = _covariances(own, data, in_order, columns, estimated[at], kind, batched)
-            correlation[np.ix_(group, places, places)], stderr[at] = found
+                in_order = next(standardize(spec, y, free_x, group))[1].sample
+            correlation[np.ix_(group, places, places)], stderr[at] = _covariances(
+                entries.take(group), data, in_order, columns, estimated[at], kind, vectorised
+            )
     return correlation, stderr
 
 
@@ -89,23 +75,28 @@ def _covariances(
     columns: np.ndarray,
     free: np.ndarray,
     kind: str,
-    batched: bool,
+    vectorised: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Over the free columns of the design, the coefficients and sigma2."""
     count, size, m = *free.shape, len(columns)
-    offset = entries.beta[:, columns] - data.least_squares
+    layout, values = entries.model.layout, entries.values
+    offset = values.beta[:, columns] - data.least_squares
     beta = np.linalg.solve(data.to_beta, offset[..., None])[..., 0]
-    point = np.column_stack([beta, entries.coefficients, entries.sigma2 / data.scale**2])
+    point = np.column_stack([beta, values.coefficients, values.sigma2 / data.scale**2])
 
-    def along(derivative: Any, sample: Sample, directions: np.ndarray, rows: np.ndarray) -> Any:
-        layout, length = entries.layout, sample.observed.shape[1]
-        cheap = sample.differencing is None
+    def along(
+        derivative: Callable[..., jax.Array],
+        sample: Sample,
+        directions: np.ndarray,
+        rows: np.ndarray,
+    ) -> np.ndarray:
+        length, cheap = sample.observed.shape[1], sample.differencing is None
         return kernels.run_lanes(
             derivative,
             layout,
             (point[rows], directions, kernels.rows_of(sample, rows)),
-            lanes_for(Objective(layout), sample, batched),
-            shared=batched,
+            lanes_for(Objective(layout), sample, vectorised),
+            shared=vectorised,
             work=20 * length * layout.state_size(length) if cheap else np.inf,
             effort=Effort.FULL,
             fuse=not layout.fractional,
@@ -150,26 +141,28 @@ def _filtered(
     )
 
 
-def _pointwise_slopes(layout: Layout, items: Any) -> jax.Array:
+def _pointwise_slopes(layout: Layout, items: PyTree) -> jax.Array:
     """The derivative, along a direction, of each point's log density given those before it."""
     point, direction, sample = items
 
     def densities(point: jax.Array) -> jax.Array:
-        found = _filtered(layout, point, sample, reverse_only=False)
-        precision = jnp.where(found.precision > 0, found.precision / point[-1], 1)
+        filtered = _filtered(layout, point, sample, reverse_only=False)
+        precision = jnp.where(filtered.precision > 0, filtered.precision / point[-1], 1)
         return (
-            (found.precision > 0) * (jnp.log(precision) - precision * found.errors[:, 0] ** 2) / 2
+            (filtered.precision > 0)
+            * (jnp.log(precision) - precision * filtered.errors[:, 0] ** 2)
+            / 2
         )
 
     return jax.jvp(densities, (point,), (direction,))[1]
 
 
-def _hessian_product(layout: Layout, items: Any) -> jax.Array:
+def _hessian_product(layout: Layout, items: PyTree) -> jax.Array:
     point, direction, sample = items
 
     def loglik(point: jax.Array) -> jax.Array:
-        found = _filtered(layout, point, sample, reverse_only=True)
-        return log_likelihood(found, sum_of_squares(found, point[:0]), point[-1]).sum()
+        filtered = _filtered(layout, point, sample, reverse_only=True)
+        return log_likelihood(filtered, sum_of_squares(filtered, point[:0]), point[-1]).sum()
 
     # For why long memory needs forward mode, see `Objective.evaluate`.
     gradient = jax.jacfwd(loglik) if layout.fractional else jax.grad(loglik)

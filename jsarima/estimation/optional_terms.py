@@ -1,4 +1,4 @@
-"""Choose the optional regressors that pay, for series whose ARMA coefficients are held fixed."""
+"""Choose among optional regressors, for series whose ARMA coefficients are held fixed."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def choose_columns(
     gram = gram / sizes[:, None] / sizes[..., None]
     for group in groups:
         others = chosen & ~group.any(0)
-        masks = np.array([others, *((others | own) & live for own in group)])
+        masks = np.array([others, *((others | mask) & live for mask in group)])
         counts = masks.sum(2)
         deviance = nobs * np.log([_squares(gram, mask) for mask in masks])
         deviance[1:][counts[1:] * _POINTS_FOR_EACH > nobs] = np.inf

@@ -121,12 +121,12 @@ class _Search:
     def add_forwards(self) -> None:
         rows, largest = np.arange(len(self.chosen)), np.zeros(len(self.chosen))
         while len(rows):
-            found = self._regression(rows)
-            gains = self._gains(rows, found.products, found.norms)
+            regression = self._regression(rows)
+            gains = self._gains(rows, regression.products, regression.norms)
             best, gain = gains.argmax(1), gains.max(1)
             largest[rows] = np.maximum(largest[rows], gain)
             needed = (_ON_TRIAL * self.rules.critical[rows]) ** 2 * self._robust_variance(
-                rows, found
+                rows, regression
             )
             room = (self.chosen[rows] != NONE).sum(1) < self.rules.most[rows]
             adding = room & (gain > needed) & (gain > _LESSER * largest[rows])
@@ -139,17 +139,19 @@ class _Search:
         for _ in range(4 * _MOST):
             if not len(rows):
                 return
-            found, used = self._regression(rows), self.chosen[rows] != NONE
-            losses = np.where(used, found.effects**2 / found.variances, np.inf)
-            shares = found.shares / found.variances[..., None]
+            regression, used = self._regression(rows), self.chosen[rows] != NONE
+            losses = np.where(used, regression.effects**2 / regression.variances, np.inf)
+            shares = regression.shares / regression.variances[..., None]
             without = (
-                found.products[:, None] + shares * found.effects[..., None],
-                found.norms[:, None] + shares * found.shares,
+                regression.products[:, None] + shares * regression.effects[..., None],
+                regression.norms[:, None] + shares * regression.shares,
             )
             gains = self._gains(rows[:, None], *without)
             profit = gains.max(2) / losses
             exchanging, place = profit.max(1) > 1 + _ROUNDING, profit.argmax(1)
-            variance = self._floored(rows, found.squares / (self.rules.dof[rows] - used.sum(1)))
+            variance = self._floored(
+                rows, regression.squares / (self.rules.dof[rows] - used.sum(1))
+            )
             weak = losses.min(1) < self.rules.critical[rows] ** 2 * variance
             moving = exchanging | weak
             self.drop(rows[moving], np.where(exchanging, place, losses.argmin(1))[moving])
@@ -163,15 +165,15 @@ class _Search:
         # A shock carried over from another model may now be explained by the others.
         ridge = np.where(used, DEPENDENT / 1e3 * np.take_along_axis(self.sizes[rows], chosen, 1), 1)
         inverse = np.linalg.inv(gram + ridge[:, None] * np.eye(used.shape[1]))
-        own = np.take_along_axis(self.products[rows], chosen, 1) * used
-        effects, shares = (inverse @ own[..., None])[..., 0], inverse @ crossed
+        chosen_products = np.take_along_axis(self.products[rows], chosen, 1) * used
+        effects, shares = (inverse @ chosen_products[..., None])[..., 0], inverse @ crossed
         return _Regression(
             effects,
             np.einsum("rii->ri", inverse),
             shares,
             self.products[rows] - (effects[:, None] @ crossed)[:, 0],
             self.norms[rows] - np.einsum("rpc,rpc->rc", shares, crossed),
-            self.squares[rows] - (effects * own).sum(1),
+            self.squares[rows] - (effects * chosen_products).sum(1),
         )
 
     def _gains(self, rows: np.ndarray, products: np.ndarray, norms: np.ndarray) -> np.ndarray:
@@ -179,10 +181,10 @@ class _Search:
         free = norms > _ROUNDING * self.sizes[rows]
         return products**2 / np.where(free, norms, np.inf) * self.preference[rows]
 
-    def _robust_variance(self, rows: np.ndarray, found: _Regression) -> np.ndarray:
+    def _robust_variance(self, rows: np.ndarray, regression: _Regression) -> np.ndarray:
         """From the median of the additive outliers' statistics, each with variance sigma2."""
         products, norms, sizes = (
-            x[:, : self.length] for x in (found.products, found.norms, self.sizes[rows])
+            x[:, : self.length] for x in (regression.products, regression.norms, self.sizes[rows])
         )
         free = norms > _ROUNDING * sizes
         ordered = np.sort(np.where(free, products**2 / np.where(free, norms, 1), np.inf), axis=1)

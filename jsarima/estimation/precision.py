@@ -5,18 +5,18 @@ series try regressors of its own, at every time, without a graph for each choice
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jsarima.core.filters import chandrasekhar
 from jsarima.core.layout import Layout
 from jsarima.core.polynomials import differencing_polynomial
 from jsarima.regression import shocks
-from jsarima.regression.design import aligned
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import aligned
 from jsarima.runtime import kernels
 
 DEPENDENT = 1e-9  # what is left of a column's squared norm when others explain it
@@ -37,20 +37,20 @@ class Precision:
     absorbed: np.ndarray  # (rows, regressors, time)
 
     @classmethod
-    def of(cls, entries: Estimates, span: np.ndarray, length: int, batched: bool) -> "Precision":
+    def of(cls, entries: Estimates, span: np.ndarray, length: int, vectorised: bool) -> "Precision":
         """For series of `span` points without gaps, padded to `length`."""
-        lost, time, layout = entries.lost, np.arange(length), entries.layout
+        lost, time, layout = entries.model.lost, np.arange(length), entries.model.layout
         polynomial = np.zeros((len(entries), lost.max() + 1))
-        for spec, rows in entries.by_differences_and_trend():
+        for spec, rows in entries.model.by_differences_and_trend():
             polynomial[rows, : sum(spec.lags) + 1] = differencing_polynomial(spec.lags)
         within = time < (span - lost)[:, None]
         state = layout.state_size(length)
         weights = kernels.run_lanes(
             _last_innovation,
             layout,
-            (entries.coefficients, within),
-            kernels.lane_count(16 * (length + state), batched=batched),
-            shared=batched,
+            (entries.values.coefficients, within),
+            kernels.lane_count(16 * (length + state), vectorised=vectorised),
+            shared=vectorised,
             work=20 * length * state,
             fuse=not layout.fractional,
         )
@@ -109,10 +109,10 @@ class Precision:
         return np.fft.irfft(spectrum * self.filters)[..., :length] * self.counted
 
     def _differenced(self, x: np.ndarray) -> np.ndarray:
-        found = np.array(x, float)
+        result = np.array(x, float)
         for lag in np.flatnonzero(self.polynomial.any(0))[1:]:
-            found[..., lag:] += self.polynomial[:, lag, None, None] * x[..., :-lag]
-        return found
+            result[..., lag:] += self.polynomial[:, lag, None, None] * x[..., :-lag]
+        return result
 
 
 def against_shocks(x: np.ndarray, rate: float) -> np.ndarray:
@@ -137,7 +137,7 @@ def inverse_root(gram: np.ndarray) -> np.ndarray:
     return root
 
 
-def _last_innovation(layout: Layout, items: Any) -> jax.Array:
+def _last_innovation(layout: Layout, items: PyTree) -> jax.Array:
     """The weight of each point in the standardised innovation of the last: its gradient."""
     coefficients, within = items
     process = layout.process(coefficients, len(within))

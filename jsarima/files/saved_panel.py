@@ -23,7 +23,6 @@ _LABELS = ("name", "index_name", "id_col", "time_col", "target_col")
 def dump(panel: Panel) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     meta = {
         "kind": panel.kind,
-        "shift": panel.shift,
         "drift_runs_on": panel.drift_runs_on,
         "labels": {key: _encode(getattr(panel, key)) for key in _LABELS},
         "ids": _dump_ids(panel.ids),
@@ -91,7 +90,6 @@ def _restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, A
         "elapsed": elapsed,
         "terms": terms,
         "kind": meta["kind"],
-        "shift": float(meta.get("shift", 0)),
         "drift_runs_on": bool(meta.get("drift_runs_on")),
         **{key: _decode(meta["labels"][key]) for key in _LABELS},
     }

@@ -1,18 +1,19 @@
 """Send fitted series through a filter: grouped by the graph that each needs, and padded to it."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jsarima.core import forecast, likelihood
 from jsarima.core.layout import SHORT_SEASON, Layout
 from jsarima.core.likelihood import Innovations, Sample
 from jsarima.core.polynomials import differencing_polynomial
-from jsarima.regression.design import Extent, aligned
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import Extent, aligned
 from jsarima.runtime import kernels
 
 _SHORTEST, _LONGEST_ROUNDED = 256, 4096
@@ -28,7 +29,7 @@ class Run(NamedTuple):
     coefficients: np.ndarray
     sample: Sample
     horizon: int  # as in `forecast.predictions`: 0 for the covariance filter
-    batched: bool
+    vectorised: bool
 
     def predictions(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and variances (rows, time), for sigma2 = 1."""
@@ -36,7 +37,7 @@ class Run(NamedTuple):
 
     def forecasts(self, h: int) -> tuple[np.ndarray, np.ndarray]:
         """The last `h` of each row's `predictions`."""
-        if not self.batched:  # one graph then serves its residuals too
+        if not self.vectorised:  # one graph then serves its residuals too
             steps = self.end[:, None] + np.arange(-h, 0)
             mean, variance = (np.take_along_axis(x, steps, 1) for x in self.predictions())
             return mean, variance
@@ -54,7 +55,9 @@ class Run(NamedTuple):
         sample = _differenced(self.sample) if self.horizon else self.sample
         return kernels.batch_last(self._launch(_innovations, (), sample))
 
-    def _launch(self, kernel: Any, options: tuple, sample: Sample, *more: np.ndarray) -> Any:
+    def _launch(
+        self, kernel: Callable[..., PyTree], options: tuple, sample: Sample, *more: np.ndarray
+    ) -> PyTree:
         _, length, columns = sample.values.shape
         state = self.layout.state_size(length, np.shape(self.sample.differencing)[1] - 1)  # type: ignore[arg-type]
         step = state * (2 * columns + (8 if self.horizon else state))
@@ -63,8 +66,8 @@ class Run(NamedTuple):
             kernel,
             self.layout,
             (self.coefficients, sample, *more),
-            kernels.lane_count(stored, batched=self.batched),
-            shared=self.batched,
+            kernels.lane_count(stored, vectorised=self.vectorised),
+            shared=self.vectorised,
             work=length * step,
             options=options,
             fuse=not self.layout.fractional,
@@ -72,14 +75,14 @@ class Run(NamedTuple):
 
 
 def runs(
-    entries: Estimates, errors: np.ndarray, lengths: np.ndarray, lag: int, *, batched: bool
+    entries: Estimates, errors: np.ndarray, lengths: np.ndarray, lag: int, *, vectorised: bool
 ) -> Iterator[Run]:
     """The usable entries' errors through `lengths` points, with differences of at most `lag`."""
     polynomials, lost = np.zeros((len(entries), lag + 1)), np.zeros(len(entries), int)
-    for spec, rows in entries.by_differences_and_trend():
+    for spec, rows in entries.model.by_differences_and_trend():
         lost[rows] = sum(spec.lags)
         polynomials[rows, : sum(spec.lags) + 1] = differencing_polynomial(spec.lags)
-    extent, layout = Extent.of(errors), entries.layout
+    extent, layout = Extent.of(errors), entries.model.layout
     ends = lengths - extent.first
     buckets, horizons = kernels.bucket(ends), kernels.bucket(ends - extent.span)
     state = buckets if layout.fractional else layout.state_size(0, lag)
@@ -99,15 +102,22 @@ def runs(
         values = aligned(np.where(seen, errors[rows], 0), first, length, 0)
         sample = Sample(values[..., None], aligned(seen, first, length, False), polynomials[rows])
         yield Run(
-            layout, rows, first, ends[rows], entries.coefficients[rows], sample, horizon, batched
+            layout,
+            rows,
+            first,
+            ends[rows],
+            entries.values.coefficients[rows],
+            sample,
+            horizon,
+            vectorised,
         )
 
 
 def longest_lag(entries: Estimates) -> int:
     """The differences' total lag. A search's models all get its longest, to share one graph."""
-    period = entries.layout.period
-    usual = 0 if entries.terms.all() else 2 + period * (1 < period <= SHORT_SEASON)
-    return int(np.max(entries.lost, initial=usual))
+    period = entries.model.layout.period
+    usual = 0 if entries.model.arma.all() else 2 + period * (1 < period <= SHORT_SEASON)
+    return int(np.max(entries.model.lost, initial=usual))
 
 
 def _differenced(sample: Sample) -> Sample:
@@ -120,7 +130,7 @@ def _differenced(sample: Sample) -> Sample:
     return Sample(aligned(values, lost, length, 0), aligned(sample.observed, lost, length, False))
 
 
-def _predictions(layout: Layout, items: Any, horizon: int, last: int) -> tuple[jax.Array, ...]:
+def _predictions(layout: Layout, items: PyTree, horizon: int, last: int) -> tuple[jax.Array, ...]:
     """At every step, or at the `last` so many before each end."""
     coefficients, sample, end = items
     mean, variance = forecast.predictions(layout, coefficients, sample, horizon=horizon, end=end)
@@ -130,10 +140,10 @@ def _predictions(layout: Layout, items: Any, horizon: int, last: int) -> tuple[j
     return tuple(jnp.take_along_axis(x, steps, 0, mode="clip") for x in (mean[:, 0], variance))
 
 
-def _paths(layout: Layout, items: Any, fast: bool) -> jax.Array:
+def _paths(layout: Layout, items: PyTree, fast: bool) -> jax.Array:
     coefficients, sample, simulated, end = items
     return forecast.simulate(layout, coefficients, sample, simulated, fast, end)
 
 
-def _innovations(layout: Layout, items: Any) -> Innovations:
+def _innovations(layout: Layout, items: PyTree) -> Innovations:
     return likelihood.innovations(layout, *items)

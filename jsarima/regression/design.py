@@ -1,141 +1,108 @@
-"""From a panel to padded arrays: the transformed series, its regressors and where its gaps are."""
+"""The columns of a regression, in named groups that each have a role."""
 
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jsarima.data import boxcox
 from jsarima.data.panel import Panel
-from jsarima.regression import shocks
-from jsarima.regression.estimates import BAD_DATA, Estimates
-
-_LARGEST, _LEAST_POWER = 1e140, np.log(1e-10)
+from jsarima.data.terms import Role
+from jsarima.regression.spec import TREND_NAMES, Spec
 
 
-class Extent(NamedTuple):
-    """Where the observed part of each series lies."""
+class Group(NamedTuple):
+    role: Role
+    names: tuple[str, ...]
+    optional: bool = False  # whether each series chooses for itself to have these columns or not
 
-    first: np.ndarray
-    span: np.ndarray
-    seen: np.ndarray  # how many points
+
+@dataclass(frozen=True)
+class Design:
+    """The mean and the drift, the user's columns, the terms that they gave, then optional terms.
+
+    Nothing else knows that order: code asks for `trend`, `exog`, `required`, `optional` or a role.
+    """
+
+    groups: tuple[Group, ...] = (Group(Role.TREND, TREND_NAMES),)
 
     @classmethod
-    def of(cls, y: np.ndarray) -> "Extent":
-        seen = ~np.isnan(y)
-        first, count = seen.argmax(1), seen.sum(1)
-        return cls(
-            first, np.where(count > 0, y.shape[1] - seen[:, ::-1].argmax(1) - first, 0), count
-        )
+    def of(cls, panel: Panel) -> "Design":
+        terms = (Group(term.role, term.names, term.optional) for term in panel.terms)
+        return cls((*cls().groups, Group(Role.GIVEN, panel.given_names), *terms))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for group in self.groups for name in group.names)
 
     @property
-    def has_gaps(self) -> np.ndarray:
-        return self.seen < self.span
+    def trend(self) -> slice:
+        """The mean and the drift."""
+        return slice(0, len(TREND_NAMES))
+
+    @property
+    def exog(self) -> slice:
+        """All the others, which are the panel's."""
+        return slice(self.trend.stop, len(self))
+
+    @property
+    def required(self) -> slice:
+        """Those of the panel's that the user asked for."""
+        return slice(self.trend.stop, self.optional.start)
+
+    @cached_property
+    def optional(self) -> slice:
+        return slice(
+            sum(len(group.names) for group in self.groups if not group.optional), len(self)
+        )
+
+    def with_role(self, role: Role) -> np.ndarray:
+        return np.array([group.role is role for group in self.groups for _ in group.names])
+
+    def named(self, names: Collection[str]) -> np.ndarray:
+        """A mask of the columns that have one of these names."""
+        return np.array([name in names for name in self.names])
+
+    def filled(self, values: Mapping[str, float]) -> np.ndarray:
+        """A coefficient for each column: 0 unless it is named."""
+        return np.array([values.get(name, 0.0) for name in self.names])
+
+    def places_of(self, other: "Design") -> list[int]:
+        """Where the columns of a narrower design lie in this one."""
+        return [self.names.index(name) for name in other.names]
+
+    def estimated(self, spec: Spec, fixed: Collection[str] = ()) -> np.ndarray:
+        """The columns that are estimated together with a model's ARMA coefficients."""
+        free = set(spec.regressor_names(self.names[self.required])) - set(fixed)
+        return np.flatnonzero(self.named(free))
 
 
-def padded(panel: Panel, series: np.ndarray, spare: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """y (series, time), and the design (series, time, columns): const, drift, then regressors."""
-    y, exog = panel.padded(series, int(panel.lengths[series].max(initial=1)) + spare)
-    x = np.empty((*y.shape, 2 + exog.shape[2]))
+def padded(
+    panel: Panel, series: np.ndarray, future: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """y (series, time), and the columns of the panel's design (series, time, columns).
+
+    With the panel's `future` regressors (panel, h, columns), each series runs on for h steps.
+    """
+    lengths, h = panel.lengths[series], 0 if future is None else future.shape[1]
+    y, exog = panel.padded(series, int(lengths.max(initial=1)) + h)
+    if future is not None and future.size:
+        exog[np.arange(len(y))[:, None], lengths[:, None] + np.arange(h)] = future[series]
+    x = np.empty((*y.shape, len(TREND_NAMES) + exog.shape[2]))
     x[..., 0], x[..., 1] = 1, np.arange(1, y.shape[1] + 1)
     if panel.drift_runs_on:
         x[..., 1] += panel.elapsed[series, None]
-    x[..., 2:] = np.where(np.isfinite(exog), exog, 0)
+    x[..., len(TREND_NAMES) :] = np.where(np.isfinite(exog), exog, 0)
     return y, x
 
 
-def mean(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    """Each row's design times its beta. Columns that no row uses cost nothing."""
-    found = np.zeros(x.shape[:2])
+def combined(x: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    """Each row's columns times its coefficients. Columns that no row uses cost nothing."""
+    total = np.zeros(x.shape[:2])
     for column in np.flatnonzero(beta.any(0)):
-        found += x[..., column] * beta[:, [column]]
-    return found
-
-
-def regression(entries: Estimates, x: np.ndarray) -> np.ndarray:
-    """The mean of each entry's transformed series: its regressors, shocks and any pattern."""
-    found = mean(x, entries.beta[:, : x.shape[2]])
-    if entries.shock_kinds.size:
-        found += entries.shocks(x.shape[1])
-    if entries.pattern.size:
-        found += repeated(entries.pattern, x.shape[1])
-    return found
-
-
-def repeated(pattern: np.ndarray, length: int) -> np.ndarray:
-    """Repeat each row along the time axis. An empty row gives zeros."""
-    period = pattern.shape[1]
-    return pattern[:, np.arange(length) % period] if period else np.zeros((len(pattern), length))
-
-
-def with_shocks(entries: Estimates, x: np.ndarray) -> np.ndarray:
-    """A column for each of `Estimates.beta`, which is zero where the entry lacks the regressor."""
-    more = shocks.columns(entries.shock_times, entries.shock_kinds, entries.decay, x.shape[1])
-    return np.concatenate([x, more.mT], axis=2) * entries.regressors[:, None]
-
-
-def transformed(y: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """Each row's Box-Cox transform, or the row itself where lambda is NaN."""
-    rows = ~np.isnan(lam)
-    if rows.any():
-        y = y.copy()
-        y[rows] = boxcox.transform(y[rows], lam[rows])
-    return y
-
-
-def untransformed(z: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """The inverse of `transformed`. `lam` may have any of the leading axes of z."""
-    rows = ~np.isnan(lam)
-    if rows.any():
-        z = np.array(z)
-        z[rows] = boxcox.inverse(z[rows], lam[rows])
-    return z
-
-
-def modelled(panel: Panel, lam: np.ndarray) -> np.ndarray:
-    """A single series as its model sees it, shifted and transformed: (1, time)."""
-    return transformed(panel.values[None] + panel.shift, lam)
-
-
-def restored(panel: Panel, z: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """From the model's scale to that of the data."""
-    return untransformed(z, lam) - panel.shift
-
-
-def screen(panel: Panel, entries: Estimates, y: np.ndarray) -> np.ndarray:
-    """Refuse the entries whose data cannot be used, and return y transformed, those rows blank."""
-    for entry, series in enumerate(entries.series.tolist() if panel.problems else []):
-        if series in panel.problems:
-            entries.refuse(entry, BAD_DATA, panel.problems[series])
-    if not np.isnan(entries.lam).all():
-        lam = entries.lam[:, None]
-        outside = ((y < 0) & ~np.isnan(lam)) | ((y == 0) & (lam <= 0))
-        for entry in np.flatnonzero(outside.any(1)).tolist():
-            at = outside[entry].argmax()
-            reason = (
-                f"The Box-Cox transform needs positive data, but y{' + shift' * bool(panel.shift)} "
-                f"is {y[entry, at]:g} at {panel.index(entries.series[entry])[at]}. "
-                "Add a constant with shift=, or drop box_cox."
-            )
-            entries.refuse(entry, BAD_DATA, reason)
-        # In y^lam - 1, the 1 would swamp the data.
-        power = np.nan_to_num(lam) * np.log(np.where(y > 0, y, np.nan))
-        for entry in np.flatnonzero(np.fmax.reduce(power, axis=1) < _LEAST_POWER).tolist():
-            reason = "In these units, the Box-Cox transform rounds y away. Scale it to be near 1."
-            entries.refuse(entry, BAD_DATA, reason)
-    y = transformed(y, entries.lam)
-    for entry in np.flatnonzero((np.abs(y) > _LARGEST).any(1)).tolist():
-        entries.refuse(entry, BAD_DATA, "y is too large to square in float64. Change its units.")
-    return np.where(entries.usable[:, None], y, np.nan)
-
-
-def aligned(x: np.ndarray, first: np.ndarray, length: int, fill: float) -> np.ndarray:
-    """`length` points of each row from its `first`, with `fill` beyond the row's ends."""
-    result = np.full((len(x), length, *x.shape[2:]), fill, x.dtype)
-    kept = min(length, x.shape[1])
-    result[:, :kept] = x[:, :kept]
-    moved = np.flatnonzero(first)
-    if len(moved):
-        time = first[moved, None] + np.arange(length)
-        inside = ((time >= 0) & (time < x.shape[1])).reshape(time.shape + (1,) * (x.ndim - 2))
-        result[moved] = np.where(inside, x[moved[:, None], time.clip(0, x.shape[1] - 1)], fill)
-    return result
+        total += x[..., column] * beta[:, [column]]
+    return total

@@ -1,14 +1,16 @@
 """Check a model's arguments: its orders, trend and transform."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 from jsarima import limits
 from jsarima.core.layout import Factor, Layout, Order
+from jsarima.types import Option, Order as Orders, SeasonalOrder
 
 
-def read_factors(order: Any, seasonal_order: Any) -> tuple[Factor, ...]:
+def read_factors(order: Orders, seasonal_order: SeasonalOrder | None) -> tuple[Factor, ...]:
     """The regular factor, then the seasons from the shortest."""
     p, d, q = _parts(order, "order", "pdq")
     regular = Factor.of(
@@ -16,7 +18,7 @@ def read_factors(order: Any, seasonal_order: Any) -> tuple[Factor, ...]:
         limits.whole_number(d, "d in order", 0, limits.DIFFERENCES),
         _order(q, "q in order", limits.ORDER),
     )
-    given = [] if seasonal_order is None else seasonal_order
+    given: Any = [] if seasonal_order is None else seasonal_order
     several = _is_list(given) and all(map(_is_list, given))
     read = map(_season, given if several else [given])
     seasons = sorted((s for s in read if s.period > 1), key=lambda season: season.period)
@@ -39,7 +41,7 @@ def check_periods(periods: list[Any], argument: str) -> None:
         )
 
 
-def read_box_cox(value: Any) -> float | str | None:
+def read_box_cox(value: object) -> float | str | None:
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -47,7 +49,7 @@ def read_box_cox(value: Any) -> float | str | None:
     return float(value)
 
 
-def read_shift(value: Any, box_cox: Any) -> float:
+def read_shift(value: object, box_cox: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"shift must be a number, such as 1, not {value!r}.")
     if value and box_cox is None:
@@ -73,7 +75,7 @@ def read_trend(trend: str | None, differences: int) -> str:
     return trend
 
 
-def _season(given: Any) -> Factor:
+def _season(given: Option) -> Factor:
     P, D, Q, s = _parts(given, "seasonal_order", "PDQs")
     season = Factor.of(
         _order(P, "P in seasonal_order", limits.SEASONAL_ORDER),
@@ -86,13 +88,13 @@ def _season(given: Any) -> Factor:
     return season
 
 
-def _parts(given: Any, argument: str, letters: str) -> Any:
+def _parts(given: Option, argument: str, letters: str) -> Sequence[Any]:
     if not _is_list(given) or len(given) != len(letters):
         raise ValueError(f"{argument} must be ({', '.join(letters)}), not {given!r}.")
     return given
 
 
-def _order(given: Any, name: str, most: int) -> Order:
+def _order(given: Option, name: str, most: int) -> Order:
     """A number of lags, a list of them, or as in statsmodels a 0 or 1 for each."""
     if not _is_list(given):
         return limits.whole_number(given, name, 0, most, "List the lags that it needs.")
@@ -104,5 +106,5 @@ def _order(given: Any, name: str, most: int) -> Order:
     return sorted(lags)
 
 
-def _is_list(x: Any) -> bool:
+def _is_list(x: object) -> bool:
     return hasattr(x, "__len__") and not isinstance(x, str) and getattr(x, "ndim", 1) > 0

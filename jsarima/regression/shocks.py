@@ -1,9 +1,11 @@
-"""The three shapes of a shock, as regressors.
+"""Shocks: regressors of three shapes, which each series has at times of its own."""
 
-A table of shocks is two arrays (rows, places): each one's time, and its kind's code or NONE.
-"""
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
+
+from jsarima.table import Table
 
 KINDS = ("AO", "LS", "TC")  # an additive outlier, a level shift and a temporary change
 AO, LS, TC = range(len(KINDS))
@@ -26,16 +28,60 @@ def shapes(rate: float, length: int) -> np.ndarray:
 def columns(times: np.ndarray, kinds: np.ndarray, rate: float, length: int) -> np.ndarray:
     """The regressor of each shock, along a new last axis. NONE gives zeros."""
     since = np.arange(length) - times[..., None]
-    found = shapes(rate, length)[kinds[..., None], since.clip(0, length - 1)]
-    return np.where((since >= 0) & (kinds[..., None] != NONE), found, 0)
+    values = shapes(rate, length)[kinds[..., None], since.clip(0, length - 1)]
+    return np.where((since >= 0) & (kinds[..., None] != NONE), values, 0)
 
 
-def total(
-    times: np.ndarray, kinds: np.ndarray, effects: np.ndarray, rate: float, length: int
-) -> np.ndarray:
-    """What each row's shocks add to it: (rows, length)."""
-    found = np.zeros((len(times), length))
-    for time, kind, effect in zip(times.T, kinds.T, effects.T, strict=True):
-        rows = np.flatnonzero(kind != NONE)
-        found[rows] += effect[rows, None] * columns(time[rows], kind[rows], rate, length)
-    return found
+@dataclass(frozen=True, eq=False)
+class Shocks(Table):
+    """Each array is (rows, places), and a spare place has the kind NONE."""
+
+    times: np.ndarray  # positions in the series
+    kinds: np.ndarray
+    sizes: np.ndarray  # on the model's scale
+    decay: float  # of a temporary change, in a step
+
+    _PADDING: ClassVar = {"kinds": NONE}
+
+    @classmethod
+    def none(cls, rows: int, period: int | None = None) -> "Shocks":
+        empty = np.zeros((rows, 0))
+        return cls(empty.astype(np.int64), empty.astype(np.int8), empty, decay_rate(period))
+
+    @property
+    def places(self) -> int:
+        return self.kinds.shape[1]
+
+    @property
+    def present(self) -> np.ndarray:
+        return self.kinds != NONE
+
+    def columns(self, length: int) -> np.ndarray:
+        """(rows, places, length)."""
+        return columns(self.times, self.kinds, self.decay, length)
+
+    def effect(self, length: int) -> np.ndarray:
+        """What each row's shocks add to its first `length` points."""
+        total = np.zeros((len(self), length))
+        for time, kind, size in zip(self.times.T, self.kinds.T, self.sizes.T, strict=True):
+            rows = np.flatnonzero(kind != NONE)
+            total[rows] += size[rows, None] * columns(time[rows], kind[rows], self.decay, length)
+        return total
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Which places hold a shock at each row's given time."""
+        return self.present & (self.times == times[:, None])
+
+    def replaced(self, times: np.ndarray, kinds: np.ndarray, sizes: np.ndarray) -> "Shocks":
+        return replace(self, times=times.astype(np.int64), kinds=kinds.astype(np.int8), sizes=sizes)
+
+    def only(self, kept: np.ndarray) -> "Shocks":
+        """Those that a mask marks, with the spare places last."""
+        order = np.argsort(~(kept & self.present), axis=1, kind="stable")
+        rest = self.put(~kept, times=0, kinds=NONE, sizes=0)
+        return rest.map(lambda x: np.take_along_axis(x, order, axis=1))
+
+    def trimmed(self) -> "Shocks":
+        """Without the places that no row uses."""
+        places = int(self.present.any(0).sum())
+        return self if places == self.places else self.map(lambda x: x[:, :places])

@@ -10,7 +10,7 @@ import numpy as np
 
 from jsarima.core.likelihood import Sample
 from jsarima.core.polynomials import difference, differencing_polynomial
-from jsarima.regression.design import Extent, aligned
+from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.spec import Spec
 from jsarima.runtime.kernels import bucket
 

@@ -1,23 +1,25 @@
 """Models fitted to many series."""
 
-import os
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima import ragged
-from jsarima.regression.estimates import CRITERIA, NOT_CONVERGED, labels
+from jsarima.facade import Facade
+from jsarima.regression.estimates import CRITERIA
+from jsarima.regression.outcome import NOT_CONVERGED
 from jsarima.results import applying, saved, shocks, spans, uncertainty
 from jsarima.results.collection import Collection
 from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
+from jsarima.types import Exog, FilePath, FrameOut, ManySeries, Time
 
 
-class BatchFit(Collection[Fit]):
+class BatchFit(Collection[Fit], Facade[Solution]):
     """A fit for each series, as `SARIMA.fit_batch` and `auto_sarima_batch` return it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that could not be fitted.
@@ -35,26 +37,30 @@ class BatchFit(Collection[Fit]):
     _noun = "fit"
 
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._panel, self._entries = solution, solution.panel, solution.entries
+        self._state: Solution = solution
+        self._panel, self._entries = solution.panel, solution.entries
 
     @property
-    def params(self) -> Any:
+    def params(self) -> FrameOut:
         """A frame of estimates, with NaN where a series' model lacks the parameter."""
         return self._parameter_frame(self._entries.parameters)
 
     @property
-    def stderr(self) -> Any:
+    def stderr(self) -> FrameOut:
         """Standard errors, laid out as `params`."""
         return self._parameter_frame(self._stderr)
 
     @property
-    def outliers(self) -> Any:
+    def outliers(self) -> FrameOut:
         """The shocks that `outliers=True` found: as `Fit.outliers`, with the ids first."""
-        stderr = self._stderr if self._entries.shock_kinds.size else self._entries.beta
-        return shocks.table(self._panel, self._entries, stderr, batched=True)
+        entries = self._entries
+        stderr = (
+            self._stderr[:, entries.of_shocks] if entries.shocks.places else entries.shocks.sizes
+        )
+        return replace(self._panel, time_col="time").frame_at(*shocks.table(entries, stderr))
 
     @property
-    def cleaned(self) -> Any:
+    def cleaned(self) -> FrameOut:
         """A long frame of the series without the effects of their `outliers`."""
         panel = self._panel
         points = ragged.owners(panel.lengths), ragged.ranges(0 * panel.lengths, panel.lengths)
@@ -68,7 +74,7 @@ class BatchFit(Collection[Fit]):
     @property
     def loglik(self) -> np.ndarray:
         """The exact log-likelihoods."""
-        return np.where(self._entries.usable, self._entries.loglik, np.nan)
+        return np.where(self._entries.usable, self._entries.values.loglik, np.nan)
 
     @property
     def aic(self) -> np.ndarray:
@@ -90,13 +96,12 @@ class BatchFit(Collection[Fit]):
         """As `Fit.hqic`."""
         return self._entries.criterion("hqic")
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> FrameOut:
         """A row for each series: its model, status, reason, log-likelihood and criteria."""
         entries = self._entries
-        models = labels(entries.layout, entries.terms, entries.differences, entries.trend)
         columns = {
-            "model": np.where(entries.usable, models, ""),
-            "box_cox": entries.lam,
+            "model": np.where(entries.usable, entries.model.labels(), ""),
+            "box_cox": entries.model.scale.lam,
             "status": self.status,
             "reason": self.reason,
         }
@@ -108,54 +113,58 @@ class BatchFit(Collection[Fit]):
         table = pd.DataFrame(self._by_name(self._entries.parameters)).describe().T
         table = table.astype({"count": int})[["count", "min", "25%", "50%", "75%", "max"]]
         return summarize(
-            f"{self._solution.label}, on {len(self):,} series", self._counts(), table, self._notes()
+            f"{self._state.label}, on {len(self):,} series", self._counts(), table, self._notes()
         )
 
-    def forecast(self, h: int, exog: Any = None, *, progress: bool | None = None) -> Forecast:
+    def forecast(self, h: int, exog: Exog = None, *, progress: bool | None = None) -> Forecast:
         """Forecast `h` steps of every series. `exog` holds the regressors' future values.
 
         `progress` is as in `SARIMA.fit_batch`.
         """
-        return self._solution.forecast(h, exog, batched=True, progress=progress)._of(self)
+        return Forecast(self._state.forecast(h, exog, progress), self, many=True)
 
-    def append(self, new: Any, exog: Any = None) -> "BatchFit":
+    def append(self, new: ManySeries, exog: Exog = None) -> "BatchFit":
         """The fits with further observations, in any form that `fit_batch` takes; no refitting."""
-        return BatchFit(self._solution.append(new, exog, batched=True))
+        return BatchFit(self._state.append(new, exog))
 
     def predict(
-        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None
+        self,
+        start: Time | None = None,
+        end: Time | None = None,
+        dynamic: bool | Time = False,
+        exog: Exog = None,
     ) -> Forecast:
         """As `Fit.predict`, in each series. Shorter spans are padded with NaN at the end."""
-        return spans.predicted(self._solution, start, end, dynamic, exog, batched=True)._of(self)
+        return Forecast(spans.predicted(self._state, start, end, dynamic, exog), self, many=True)
 
-    def apply(self, data: Any, exog: Any = None) -> "BatchFit":
+    def apply(self, data: ManySeries, exog: Exog = None) -> "BatchFit":
         """As `Fit.apply`, for some or all of the series: by id, or else by position."""
-        return BatchFit(applying.applied(self._solution, data, exog, batched=True))
+        return BatchFit(applying.to_batch(self._state, data, exog))
 
     def refit(self, *, progress: bool | None = None) -> "BatchFit":
         """As `Fit.refit`. A series without a fit stays so."""
-        return BatchFit(applying.refitted(self._solution, batched=True, progress=progress))
+        return BatchFit(self._state.refit(progress))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fits and their data to one file, atomically. `js.load` reads it."""
-        saved.save(path, self._solution, batched=True)
+        saved.save(path, "batch", self._state)
 
     def __repr__(self) -> str:
-        return self._describe(self._solution.label)
+        return self._describe(self._state.label)
 
     def _member(self, row: int) -> Fit:
-        return Fit(self._solution.one(row))
+        return Fit(self._state.one(row))
 
     @cached_property
     def _stderr(self) -> np.ndarray:
-        return uncertainty.of_each(self._solution)
+        return uncertainty.of_each(self._state)
 
     def _by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        present, names = self._entries.present, self._entries.names(self._panel.exog_names)
+        present, names = self._entries.present, self._entries.names
         values = np.where(present & self._entries.usable[:, None], values, np.nan)
         shown = np.array(present.any(0))
-        shown[self._entries.design_width : self._entries.beta.shape[1]] = False  # see `outliers`
+        shown[self._entries.of_shocks] = False  # see `outliers`
         return {names[i]: values[:, i] for i in np.flatnonzero(shown)}
 
-    def _parameter_frame(self, values: np.ndarray) -> Any:
+    def _parameter_frame(self, values: np.ndarray) -> FrameOut:
         return self._frame(self._by_name(values))

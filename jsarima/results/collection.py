@@ -1,15 +1,16 @@
 """What a batch of fits and a batch of posteriors have in common."""
 
-from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jsarima.data.panel import Panel
-from jsarima.regression.estimates import STATUSES, Estimates
-from jsarima.results.forecast import row_of, row_with_id
-from jsarima.results.notes import about_data
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.outcome import STATUSES
+from jsarima.results.fit_notes import about_data
+from jsarima.types import FrameOut, SeriesKey
 
 Member = TypeVar("Member")
 
@@ -35,33 +36,33 @@ class Collection(Generic[Member]):
         "exact", "fallback" and "not_converged" have forecasts, as in `Fit.status`. "too_short",
         "bad_data" and "failed" have none.
         """
-        return np.array(STATUSES)[self._entries.status]
+        return self._entries.outcome.names
 
     @property
     def reason(self) -> np.ndarray:
         """Why each status is not "ok", or what else there is to say; otherwise empty."""
-        return self._entries.reason.copy()
+        return self._entries.outcome.reasons
 
     @property
     def nobs(self) -> np.ndarray:
         """The observations in each likelihood."""
-        return self._entries.nobs.copy()
+        return self._entries.values.nobs.copy()
 
-    def by_id(self, key: Any) -> Member:
+    def by_id(self, key: SeriesKey) -> Member:
         """The result for the series with this id, even if ids are integers."""
-        return self[row_with_id(self._panel, key)]
+        return self[self._panel.row_with_id(key)]
 
     def __len__(self) -> int:
         return len(self._panel)
 
-    def __getitem__(self, key: Any) -> Member:
-        row = row_of(self._panel, key)
+    def __getitem__(self, key: SeriesKey) -> Member:
+        row = self._panel.row_of(key)
         if not self._entries.usable[row]:
-            name, reason = self._panel.ids[row], self._entries.reason[row]
+            name, reason = self._panel.ids[row], self._entries.outcome.reason(row)
             raise ValueError(f"Series {name} has no {self._noun}. {reason}")
         return self._member(row)
 
-    def __contains__(self, key: Any) -> bool:
+    def __contains__(self, key: SeriesKey) -> bool:
         return key in self._panel.ids
 
     def __iter__(self) -> Iterator[Member]:
@@ -80,8 +81,12 @@ class Collection(Generic[Member]):
 
     def _notes(self) -> list[str]:
         troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
-        reasons = [f"Series {self._panel.ids[i]}: {self._entries.reason[i]}" for i in troubled]
+        reasons = [
+            f"Series {self._panel.ids[i]}: {self._entries.outcome.reason(i)}" for i in troubled
+        ]
         return reasons + about_data(self._panel, self._entries)
 
-    def _frame(self, values: Any, columns: Any = None) -> Any:
+    def _frame(
+        self, values: np.ndarray | dict[str, np.ndarray], columns: Sequence[str] | None = None
+    ) -> FrameOut:
         return self._panel.native(pd.DataFrame(values, self.ids, columns))

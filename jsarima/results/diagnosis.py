@@ -11,8 +11,9 @@ from jsarima import analysis, limits
 from jsarima.analysis import HypothesisTest
 from jsarima.analysis._reading import Periods, as_periods, one_or_several
 from jsarima.core.layout import Factor, Layout
+from jsarima.facade import unwrap
 from jsarima.regression.spec import Spec
-from jsarima.results import findings
+from jsarima.results import advice
 from jsarima.results.fit import Fit
 from jsarima.results.summary import Summary, summarize
 
@@ -24,7 +25,7 @@ _MOST_FOR_SHAPIRO = 5000  # its p-value was never calibrated for more
 _SEASONAL_LAGS = 3
 _PORTMANTEAU = analysis.ljung_box, analysis.box_pierce
 
-_Pair = tuple[findings.Test, ...]  # the outcomes of those two
+_Pair = tuple[advice.Test, ...]  # the outcomes of those two
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -109,38 +110,38 @@ class Diagnosis:
 
 
 def diagnose(fit: Fit, lags: int | None, period: Periods) -> Diagnosis:
-    panel, entry, periods = fit._panel, fit._entry, seasons_of(fit, period)
+    panel, entry, periods = unwrap(fit).panel, unwrap(fit).entries, seasons_of(fit, period)
     residuals = np.asarray(fit.standardized_residuals)
-    count, layout = np.count_nonzero(~np.isnan(residuals)), entry.spec(0).layout
-    terms = sum(name not in entry.fixed for name in layout.names)
+    count, layout = np.count_nonzero(~np.isnan(residuals)), entry.model.spec(0).layout
+    terms = sum(name not in entry.values.fixed for name in layout.names)
 
     overall: _Pair = (None, None)
     seasonal = dict.fromkeys(periods, overall)
-    normality: dict[str, findings.Test] = {"shapiro_wilk": None, "jarque_bera": None}
+    normality: dict[str, advice.Test] = {"shapiro_wilk": None, "jarque_bera": None}
     spikes, expected = find_spikes(fit, periods)
     dated = pd.Series(residuals, panel.index(0), name="standardized_residual")
     outliers = _outliers(dated)
-    factors = findings.common_factors(fit)
+    factors = advice.common_factors(entry)
     roots = analysis.roots(fit.model, fit.to_params())
-    found = findings.of_roots(fit.notes, roots)
+    findings = advice.of_roots(fit.notes, roots)
     if fit.status != "exact":
-        long_lags = _long_lags(layout, entry.fixed)
+        long_lags = _long_lags(layout, entry.values.fixed)
         overall = _overall_tests(residuals, lags, terms, periods, layout)
-        seasonal = {own: _seasonal_tests(residuals, own, long_lags) for own in periods}
+        seasonal = {season: _seasonal_tests(residuals, season, long_lags) for season in periods}
         if count <= _MOST_FOR_SHAPIRO:
             normality["shapiro_wilk"] = _if_possible(analysis.shapiro_wilk, residuals)
         normality["jarque_bera"] = _if_possible(analysis.jarque_bera, residuals)
-        extensible = at_periods(entry.spec(0), periods)
+        extensible = at_periods(entry.model.spec(0), periods)
         further = set(extensible.periods[1:]) - set(seasons_of(fit, None))
         overfit = f"fit.overfit(period={one_or_several(periods)})" if further else "fit.overfit()"
-        by_period = {own: pair[0] for own, pair in seasonal.items()}
-        found = [
-            *findings.of_autocorrelation(overall[0], by_period, extensible, overfit),
-            *findings.of_spikes(spikes, expected, extensible, periods, overfit),
-            *findings.of_outliers(outliers),
-            *findings.of_normality(normality, len(outliers) > 0, not np.isnan(entry.lam[0])),
-            *found,
-            *findings.of_common_factors(factors),
+        by_period = {season: pair[0] for season, pair in seasonal.items()}
+        findings = [
+            *advice.of_autocorrelation(overall[0], by_period, extensible, overfit),
+            *advice.of_spikes(spikes, expected, extensible, periods, overfit),
+            *advice.of_outliers(outliers),
+            *advice.of_normality(normality, len(outliers) > 0, entry.model.scale.has_transform[0]),
+            *findings,
+            *advice.of_common_factors(factors),
         ]
     of = "" if panel.name is None else f" for {panel.name}"
     shortest = next(iter(seasonal.values()), (None, None))
@@ -155,8 +156,8 @@ def diagnose(fit: Fit, lags: int | None, period: Periods) -> Diagnosis:
         outliers=outliers,
         roots=roots,
         common_factors=factors,
-        findings=found,
-        _title=f"Checks of {fit._solution.spec}{of}",
+        findings=findings,
+        _title=f"Checks of {entry.model.spec(0)}{of}",
         _residuals=dated,
         _fitted=np.asarray(fit.fitted),
         _periods=periods,
@@ -167,8 +168,8 @@ def diagnose(fit: Fit, lags: int | None, period: Periods) -> Diagnosis:
 def seasons_of(fit: Fit, period: Periods) -> tuple[int, ...]:
     """The periods given, or else the model's, or else that of the dates; the shortest first."""
     if period is None:
-        period = fit._entry.layout.periods[1:] or fit._panel.period
-    return tuple(sorted(own for own in as_periods(period, limits.PERIOD) if own > 1))
+        period = unwrap(fit).spec.layout.periods[1:] or unwrap(fit).panel.period
+    return tuple(sorted(season for season in as_periods(period, limits.PERIOD) if season > 1))
 
 
 def at_periods(spec: Spec, periods: tuple[int, ...]) -> Layout:
@@ -209,7 +210,7 @@ def _overall_tests(
     longest = max((*periods, *chosen), default=1)
     wanted = [2 * longest, *[longest] * (len(periods) > 1 or bool(chosen))]
     most = np.isfinite(residuals).sum() / 4  # as Box and Jenkins advise
-    lags = next((own for own in wanted if max(10, terms + 3) <= own <= most), None)
+    lags = next((lag for lag in wanted if max(10, terms + 3) <= lag <= most), None)
     return tuple(
         _if_possible(test, residuals, lags, terms, period=longest) for test in _PORTMANTEAU
     )
@@ -219,7 +220,7 @@ def _seasonal_tests(residuals: np.ndarray, period: int, long_lags: list[int]) ->
     """Test a period's first multiples. Only coefficients at those lags cost degrees of freedom."""
     count = max(1, min(_SEASONAL_LAGS, np.isfinite(residuals).sum() // (2 * period)))
     multiples = [lag // period for lag in long_lags if lag % period == 0]
-    while count <= (terms := sum(own <= count for own in multiples)):
+    while count <= (terms := sum(multiple <= count for multiple in multiples)):
         count += 1
     return tuple(
         _if_possible(test, residuals, count * period, terms, period=period, seasonal=True)

@@ -1,26 +1,25 @@
 """A model fitted to one series."""
 
 import math
-import os
 import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from jsarima import limits
 from jsarima.core.params import Params
-from jsarima.data import extend
 from jsarima.data.terms import Term
-from jsarima.estimation import covariance
+from jsarima.estimation.options import COVARIANCES
+from jsarima.facade import Facade
 from jsarima.prediction import predict
-from jsarima.regression import design
-from jsarima.regression.estimates import CRITERIA, EXACT, NOT_CONVERGED, STATUSES
-from jsarima.results import applying, hints, notes, saved, shocks, spans, uncertainty
-from jsarima.results.forecast import Forecast, wrap_paths
+from jsarima.regression.estimates import CRITERIA
+from jsarima.regression.outcome import EXACT, NOT_CONVERGED, STATUSES
+from jsarima.results import applying, fit_notes, missed_effects, saved, shocks, spans, uncertainty
+from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
+from jsarima.types import Exog, FilePath, FrameOut, OneSeries, Periods, SeriesOut, Time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +36,7 @@ _METHODS = {
 }
 
 
-class Fit:
+class Fit(Facade[Solution]):
     """A model fitted to one series, as `SARIMA.fit` and `auto_sarima` return it. It is immutable.
 
     With a Box-Cox transform, the parameters, likelihood and residuals are those of the transformed
@@ -56,16 +55,17 @@ class Fit:
     """
 
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._panel, self._entry = solution, solution.panel, solution.entries
+        self._state: Solution = solution
+        self._panel, self._entry = solution.panel, solution.entries
         if not self._entry.usable[0]:
-            raise ValueError(self._entry.reason[0])
+            raise ValueError(self._entry.outcome.reason(0))
 
     @property
     def model(self) -> "SARIMA | ARFIMA":
         """The model, with any automatic choice settled."""
         from jsarima.model import model_of
 
-        return model_of(self._solution.spec)
+        return model_of(self._state.spec)
 
     @property
     def params(self) -> pd.Series:
@@ -90,7 +90,7 @@ class Fit:
 
         With a Box-Cox transform it is that of the transformed series, without the Jacobian.
         """
-        return float(self._entry.loglik[0])
+        return float(self._entry.values.loglik[0])
 
     @property
     def aic(self) -> float:
@@ -115,7 +115,7 @@ class Fit:
     @property
     def nobs(self) -> int:
         """The observations in the likelihood: n - d - sD, less the gaps."""
-        return int(self._entry.nobs[0])
+        return int(self._entry.values.nobs[0])
 
     @property
     def converged(self) -> bool:
@@ -131,25 +131,42 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the fit, in words. The summary prints them."""
-        return notes.notes(self._entry) + notes.about_data(self._panel, self._entry) + self._hints
+        return (
+            fit_notes.about_fit(self._entry)
+            + fit_notes.about_data(self._panel, self._entry)
+            + self._missed
+        )
 
     @property
     def candidates(self) -> pd.DataFrame | None:
         """The models that an automatic search tried, best first; None for one chosen by hand."""
-        return None if self._solution.candidates is None else self._solution.candidates.to_frame()
+        if self._state.candidates is None:
+            return None
+        tried = self._state.candidates.to_frame()
+        others = [
+            (x.label, x.weight.sum(), "", False) for x in self._state.ensemble.others if len(x)
+        ]
+        rows = pd.DataFrame(others, columns=["model", "weight", "rejected", "screened"])
+        return pd.concat([tried, rows], ignore_index=True) if others else tried
 
     @property
-    def outliers(self) -> Any:
+    def outliers(self) -> FrameOut:
         """A frame of the shocks that `outliers=True` found: time, kind, effect, stderr and t.
 
         The kinds are "AO" (one point), "LS" (a lasting shift) and "TC" (a change that fades).
         With a Box-Cox transform, the effects are on its scale.
         """
-        stderr = self._uncertainty[1][None] if self._entry.shock_kinds.size else self._entry.beta
-        return shocks.table(self._panel, self._entry, stderr, batched=False)
+        entry = self._entry
+        stderr = (
+            self._uncertainty[1][None, entry.of_shocks]
+            if entry.shocks.places
+            else entry.shocks.sizes
+        )
+        _, times, columns = shocks.table(entry, stderr)
+        return self._panel.native(pd.DataFrame({"time": self._panel.index(0)[times]} | columns))
 
     @property
-    def cleaned(self) -> Any:
+    def cleaned(self) -> SeriesOut:
         """The series without the effects of its `outliers`."""
         return self._panel.wrap(shocks.cleaned(self._panel, self._entry))
 
@@ -159,21 +176,21 @@ class Fit:
 
         Pass them as `exog=` to any verb: `fit.model.sample(y, exog=fit.terms)`.
         """
-        return shocks.terms(self._panel, self._entry)
+        return [Term(term) for term in shocks.terms(self._panel, self._entry)]
 
     @property
-    def fitted(self) -> Any:
+    def fitted(self) -> SeriesOut:
         """Each point's prediction from those before it; NaN for those that differences use up."""
-        median = design.restored(self._panel, self._one_step[0], self._entry.lam)
+        median = self._entry.model.scale.restored(self._one_step[0])
         return self._panel.wrap(median[0].copy(), "fitted")
 
     @property
-    def residuals(self) -> Any:
+    def residuals(self) -> SeriesOut:
         """One-step errors; NaN at gaps and for the points that differences use up."""
         return self._panel.wrap(self._errors(), "residual")
 
     @property
-    def standardized_residuals(self) -> Any:
+    def standardized_residuals(self) -> SeriesOut:
         """Residuals over their standard deviations: standard normal, if the model is right."""
         deviation = self._one_step[1][0]
         standardized = self._errors() / np.where(deviation > 0, deviation, np.inf)
@@ -181,35 +198,37 @@ class Fit:
 
     def to_params(self) -> Params:
         """The estimates as `Params`, for `log_prob`, `predict` and the theoretical functions."""
-        entry, layout = self._entry, self._entry.layout
-        coefficients = entry.coefficients[0].copy()
+        entry, layout, design = self._entry, self._entry.model.layout, self._entry.model.design
+        coefficients, beta = entry.values.coefficients[0].copy(), entry.values.beta[0]
         return Params(
             **{name: coefficients[at] for name, at in layout.fields.items()},
-            sigma2=entry.sigma2[0],
-            beta=np.r_[entry.beta[0, :2][entry.trend[0]], entry.beta[0, 2:]],
+            sigma2=entry.values.sigma2[0],
+            beta=np.r_[
+                beta[design.trend][entry.model.trend[0]], beta[design.exog], entry.shocks.sizes[0]
+            ],
             d=coefficients[-1] if layout.fractional else (),
         )
 
     def summary(self) -> Summary:
         """The estimates with their tests, the criteria and any notes."""
-        params, stderr, boundary = self.params, self.stderr, notes.on_boundary(self._entry)
+        params, stderr, boundary = self.params, self.stderr, fit_notes.on_boundary(self._entry)
         z = (params / stderr).where(~params.index.isin([*boundary, "sigma2"]))
         pvalue = z.map(lambda z: math.erfc(abs(z) / math.sqrt(2)))
         table = pd.DataFrame({"estimate": params, "stderr": stderr, "z": z.round(2), "p": pvalue})
         remarks = dict.fromkeys(params.index[stderr.isna()], "not identified")
         remarks = {} if self._entry.status[0] == EXACT else remarks
         remarks |= dict.fromkeys(boundary, "on the boundary") | dict.fromkeys(
-            self._entry.fixed, "fixed"
+            self._entry.values.fixed, "fixed"
         )
         facts = {"observations": self.nobs, "log-likelihood": self.loglik}
         facts |= {name.upper().replace("CC", "Cc"): self._criterion(name) for name in CRITERIA}
         of = "" if self._panel.name is None else f"Fit for {self._panel.name}: "
-        title = f"{of}{self._solution.label}, by {_METHODS[self._entry.method]}"
-        if (kind := self._solution.covariance) != "hessian":
-            title += f", with {covariance.KINDS[kind]} standard errors"
+        title = f"{of}{self._state.label}, by {_METHODS[self._entry.values.method]}"
+        if (kind := self._state.options.covariance) != "hessian":
+            title += f", with {COVARIANCES[kind]} standard errors"
         return summarize(title, facts, table, self.notes, remarks)
 
-    def diagnose(self, *, lags: int | None = None, period: Any = None) -> "Diagnosis":
+    def diagnose(self, *, lags: int | None = None, period: Periods = None) -> "Diagnosis":
         """Check the residuals and the roots, and say what to try next. It prints, and can `plot`.
 
         `lags` is the longest in the Ljung-Box and Box-Pierce tests: by default two seasons, or 10,
@@ -220,7 +239,7 @@ class Fit:
 
         return diagnose(self, lags, period)
 
-    def overfit(self, *, period: Any = None) -> pd.DataFrame:
+    def overfit(self, *, period: Periods = None) -> pd.DataFrame:
         """A table of this model and of each with one more term, with likelihood-ratio tests.
 
         Each term that `diagnose` suggests has a row too, with the lags before it held at zero.
@@ -250,7 +269,7 @@ class Fit:
         panel, entry = self._panel, self._entry
         both = panel.values, shocks.cleaned(panel, entry)
         y, cleaned = (pd.Series(values, panel.index(0), name=panel.name) for values in both)
-        return _shocks.draw(y, cleaned, entry.shock_times[0], entry.shock_kinds[0], ax=ax)
+        return _shocks.draw(y, cleaned, entry.shocks.times[0], entry.shocks.kinds[0], ax=ax)
 
     def plot_likelihood(
         self, x: str, y: str, *, points: int = 61, ax: "Axes | None" = None
@@ -266,35 +285,24 @@ class Fit:
         grid = surface.over_grid(self, (x, y), points)
         return plots.surface(*grid, names=(x, y), optimum=(self.params[x], self.params[y]), ax=ax)
 
-    def forecast(self, h: int, exog: Any = None) -> Forecast:
+    def forecast(self, h: int, exog: Exog = None) -> Forecast:
         """Forecast `h` steps. `exog` holds the future values of any given regressors."""
-        return self._solution.forecast(h, exog, batched=False)._of(self)
+        return Forecast(self._state.forecast(h, exog), self, many=False)
 
-    def simulate(self, h: int, paths: int = 1000, seed: int = 0, exog: Any = None) -> Any:
+    def simulate(self, h: int, paths: int = 1000, seed: int = 0, exog: Exog = None) -> SeriesOut:
         """Sample paths (paths, h) from the end of the data; the columns are dates for pandas."""
-        paths = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
-        h = limits.horizon(h, paths)
-        entries, weight, dof = self._solution.components()
-        rng, future = np.random.default_rng(seed), extend.future_exog(self._panel, exog, h)
-        member = rng.choice(len(weight), paths, p=weight / weight.sum())
-        steps = predict.steps_to_simulate(self._panel, h)
-        limits.check_size(paths * steps, f"{paths:,} paths", "Ask for fewer at a time.")
-        shocks, found = rng.standard_normal((paths, steps)), np.empty((paths, h))
-        for i in np.unique(member):
-            rows, entry = member == i, entries.take([i])
-            if np.isfinite(dof[i]):
-                shocks[rows] /= np.sqrt(rng.chisquare(dof[i], (rows.sum(), 1)) / dof[i])
-            drawn = predict.sample_paths(self._panel, entry, future, shocks[None, rows])
-            found[rows] = design.restored(self._panel, drawn, entry.lam)[0]
-        floor = self._solution.floor()
-        return wrap_paths(self._panel, found if floor is None else np.maximum(found, floor))
+        return self._state.simulate(h, paths, seed, exog)
 
-    def append(self, new_y: Any, exog: Any = None) -> "Fit":
+    def append(self, new_y: OneSeries, exog: Exog = None) -> "Fit":
         """The fit with further observations, and the same parameters and standard errors."""
-        return Fit(self._solution.append(new_y, exog, batched=False))
+        return Fit(self._state.append(new_y, exog))
 
     def predict(
-        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None
+        self,
+        start: Time | None = None,
+        end: Time | None = None,
+        dynamic: bool | Time = False,
+        exog: Exog = None,
     ) -> Forecast:
         """Predict the points from `start` to `end`, within the sample or past it.
 
@@ -311,9 +319,9 @@ class Fit:
         >>> fit.predict("1960-01", "1961-06", dynamic=True).horizon
         18
         """
-        return spans.predicted(self._solution, start, end, dynamic, exog, batched=False)._of(self)
+        return Forecast(spans.predicted(self._state, start, end, dynamic, exog), self, many=False)
 
-    def apply(self, y: Any, exog: Any = None) -> "Fit":
+    def apply(self, y: OneSeries, exog: Exog = None) -> "Fit":
         """The same parameters and standard errors on another series, with its given regressors.
 
         The drift and terms of time keep their phase by date. An outlier stays only if `y` has the
@@ -324,7 +332,7 @@ class Fit:
         >>> js.SARIMA((1, 0, 1)).fit(y).apply(y[-30:]).nobs
         30
         """
-        return Fit(applying.applied(self._solution, y, exog, batched=False))
+        return Fit(applying.to_series(self._state, y, exog))
 
     def refit(self) -> "Fit":
         """The same model, estimated again from the present estimates: after `append` or `apply`.
@@ -336,32 +344,32 @@ class Fit:
         >>> js.SARIMA((1, 0, 1)).fit(y[:80]).append(y[80:]).refit().params.round(2)["ar.L1"].item()
         0.86
         """
-        fit = Fit(applying.refitted(self._solution, batched=False))
+        fit = Fit(self._state.refit().one())
         if not fit.converged:
             warnings.warn(fit.notes[0], stacklevel=2)
         return fit
 
-    def interpolate(self, *, stderr: bool = False) -> Any:
+    def interpolate(self, *, stderr: bool = False) -> SeriesOut:
         """The series with each gap estimated from all the observed points.
 
         With `stderr`, also the standard errors, on the transformed scale if there is one.
         """
         mean, deviation = predict.smoothed(self._panel, self._entry)
         values = self._panel.values
-        filled = design.restored(self._panel, mean[None], self._entry.lam)[0]
+        filled = self._entry.model.scale.restored(mean[None])[0]
         series = self._panel.wrap(np.where(np.isnan(values), filled, values))
         return (series, self._panel.wrap(deviation, "stderr")) if stderr else series
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fit and its data to one file, atomically. `js.load` reads it."""
-        saved.save(path, self._solution, batched=False)
+        saved.save(path, "fit", self._state)
 
     def __repr__(self) -> str:
-        return f"<Fit of {self._solution.label}: {self.nobs:,} observations, AICc {self.aicc:.2f}>"
+        return f"<Fit of {self._state.label}: {self.nobs:,} observations, AICc {self.aicc:.2f}>"
 
     @cached_property
-    def _hints(self) -> list[str]:
-        return hints.hints(self._solution, np.asarray(self.standardized_residuals))
+    def _missed(self) -> list[str]:
+        return missed_effects.notes(self._state, np.asarray(self.standardized_residuals))
 
     @cached_property
     def _present(self) -> np.ndarray:
@@ -369,21 +377,23 @@ class Fit:
 
     @cached_property
     def _names(self) -> pd.Index:
-        names, first = self._entry.names(self._panel.exog_names), self._entry.design_width
-        names[first : self._entry.beta.shape[1]] = shocks.labels(self._panel, self._entry)
+        names = self._entry.names
+        names[self._entry.of_shocks] = shocks.labels(self._panel, self._entry)
         return pd.Index(names)[self._present]
 
     @cached_property
     def _uncertainty(self) -> tuple[np.ndarray, np.ndarray]:
-        return uncertainty.of_one(self._solution)
+        return uncertainty.of_one(self._state)
 
     @cached_property
     def _one_step(self) -> tuple[np.ndarray, np.ndarray]:
-        mean, deviation = predict.one_step(self._panel, self._entry, batched=False)
+        mean, deviation = predict.one_step(self._panel, self._entry, vectorised=False)
         return np.where(np.isnan(self._panel.exog).any(1), np.nan, mean), deviation
 
     def _errors(self) -> np.ndarray:
-        return (design.modelled(self._panel, self._entry.lam) - self._one_step[0])[0]
+        return (self._entry.model.scale.transformed(self._panel.values[None]) - self._one_step[0])[
+            0
+        ]
 
     def _criterion(self, name: str) -> float:
         return float(self._entry.criterion(name)[0])

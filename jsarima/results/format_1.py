@@ -27,13 +27,15 @@ def candidates(meta: Meta, arrays: Arrays) -> tuple[Meta, Arrays]:
     return meta, {**arrays, "patterned": np.zeros(len(arrays["series"]), bool)}
 
 
-def _with_factors(meta: Meta, arrays: Arrays, sizes: Any, fractional: bool) -> tuple[Meta, Arrays]:
+def _with_factors(
+    meta: Meta, arrays: Arrays, sizes: list[int], fractional: bool
+) -> tuple[Meta, Arrays]:
     """Format 1 had the largest p, q, P and Q, and for each model a row of eight orders."""
     p, q, P, Q, d, D, const, drift = arrays["orders"].T
     lags = [list(range(1, limits.whole_number(x, "an order", 0, limits.ORDER) + 1)) for x in sizes]
     if ((arrays["orders"][:, :4] < 0) | (arrays["orders"][:, :4] > sizes)).any():
         raise ValueError("an order is out of range")
-    terms = [order[:, None] >= own for order, own in zip((p, q, P, Q), lags, strict=True)]
+    terms = [order[:, None] >= lag for order, lag in zip((p, q, P, Q), lags, strict=True)]
     factors = [
         {"period": 1, "ar": lags[0], "ma": lags[1]},
         {"period": meta["period"], "ar": lags[2], "ma": lags[3]},

@@ -3,8 +3,7 @@
 Every name and code in a file is spelled out here, so that no change to a class can alter one.
 """
 
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,29 @@ import pandas as pd
 from jsarima import limits
 from jsarima.core.layout import Factor, Layout
 from jsarima.data.panel import Panel
-from jsarima.estimation.covariance import read_kind
+from jsarima.estimation.options import LASTING, Options
 from jsarima.files import archive, saved_panel
-from jsarima.regression import estimates as es
-from jsarima.regression.estimates import Estimates
-from jsarima.regression.spec import TREND_NAMES
+from jsarima.prediction import ensemble
+from jsarima.prediction.arima import Arima
+from jsarima.prediction.members import Members
+from jsarima.regression import outcome as oc
+from jsarima.regression.design import Design
+from jsarima.regression.estimates import Estimates, Values
+from jsarima.regression.models import Models
+from jsarima.regression.pattern import Pattern
+from jsarima.regression.scale import Scale
+from jsarima.regression.shocks import Shocks
 from jsarima.results import candidates as cs, format_1
 from jsarima.results.candidates import Candidates
-from jsarima.results.solution import Members, Solution
+from jsarima.results.solution import Solution
+from jsarima.types import FilePath
 
+Meta = Mapping[str, Any]
+Arrays = Mapping[str, np.ndarray]
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
 
 # A file's code is a position here.
-_STATUSES = (es.OK, es.EXACT, es.FALLBACK, es.NOT_CONVERGED, es.TOO_SHORT, es.BAD_DATA, es.FAILED)
+_STATUSES = (oc.OK, oc.EXACT, oc.FALLBACK, oc.NOT_CONVERGED, oc.TOO_SHORT, oc.BAD_DATA, oc.FAILED)
 _REJECTIONS = (
     cs.ACCEPTED,
     cs.TOO_FEW,
@@ -37,176 +46,174 @@ _REJECTIONS = (
 )
 
 
-def save(path: str | os.PathLike[str], solution: Solution, *, batched: bool) -> None:
-    archive.write(path, "batch" if batched else "fit", *dump(solution))
+def save(path: FilePath, kind: str, solution: Solution) -> None:
+    archive.write(path, kind, *dump(solution))
 
 
 def dump(solution: Solution) -> State:
+    meta, arrays = saved_panel.dump(solution.panel)
     parts = {
-        "data": saved_panel.dump(solution.panel),
+        "data": (meta | {"shift": solution.entries.model.scale.shift}, arrays),
         "estimates": _dump_estimates(solution.entries),
     }
     if solution.candidates is not None:
         parts["candidates"] = _dump_candidates(solution.candidates)
-    if solution.members is not None:
-        meta, arrays = _dump_estimates(solution.members.entries)
-        mixing = {"weight": solution.members.weight, "dof": solution.members.dof}
-        parts["members"] = meta, arrays | mixing
-    if solution.origin is not None:
+    if solution.average:
+        arima = solution.average.arima
+        meta, arrays = _dump_estimates(arima.entries)
+        parts["members"] = meta, arrays | {"weight": arima.weight, "dof": arima.dof}
+        parts |= {f"members: {x.label}": ({}, vars(x)) for x in solution.average.others}
+    if solution.origin:
         parts["origin"] = dump(solution.origin)
+    meta = {"label": solution.label, "optional_terms": len(solution.panel.optional_terms)}
+    meta |= {name: getattr(solution.options, name) for name in LASTING}
     return (
-        {
-            "label": solution.label,
-            "optional_terms": solution.optional,
-            "nonnegative": solution.nonnegative,
-            "covariance": solution.covariance,
-        }
-        | {part: meta for part, (meta, _) in parts.items()},
+        meta | {part: meta for part, (meta, _) in parts.items()},
         {f"{part}/{name}": x for part, (_, arrays) in parts.items() for name, x in arrays.items()},
     )
 
 
-def restore(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Solution:
-    optional = int(meta.get("optional_terms", 0))
-    panel = saved_panel.restore(
-        {**meta["data"], "optional_terms": optional}, _within("data", arrays)
-    )
-    entries = _restore_estimates(meta["estimates"], _within("estimates", arrays), panel)
+def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution:
+    data = {**meta["data"], "optional_terms": meta.get("optional_terms", 0)}
+    panel, shift = saved_panel.restore(data, within("data", arrays)), float(data.get("shift", 0))
+    _require(len(panel) == 1 or not one_series, "a single result holds several series")
+    entries = _restore_estimates(meta["estimates"], within("estimates", arrays), panel, shift)
     _require(len(entries) == len(panel), "there is not one estimate for each series")
-    candidates = members = None
+    candidates = average = origin = None
     if "candidates" in meta:
-        candidates = _restore_candidates(meta["candidates"], _within("candidates", arrays))
+        candidates = _restore_candidates(meta["candidates"], within("candidates", arrays), shift)
     if "members" in meta:
-        own = _within("members", arrays)
-        mixed = _restore_estimates(meta["members"], own, panel)
-        members = Members(mixed, *(_column(own, name, len(mixed)) for name in ("weight", "dof")))
-    origin = restore(meta["origin"], _within("origin", arrays)) if "origin" in meta else None
-    _require(origin is None or len(origin.panel) == len(panel), "a series has no origin")
-    return Solution(
-        panel,
-        entries,
-        str(meta["label"]),
-        candidates,
-        members,
-        optional,
-        bool(meta.get("nonnegative")),
-        read_kind(meta.get("covariance", "hessian")),
-        origin,
-    )
+        part = within("members", arrays)
+        mixed = _restore_estimates(meta["members"], part, panel, shift)
+        weight, dof = (_column(part, name, len(mixed)) for name in ("weight", "dof"))
+        others = (_restore_members(name, arrays) for name in meta if name.startswith("members: "))
+        average = ensemble.Ensemble(Arima(mixed.series, weight, mixed, dof), tuple(others))
+    if "origin" in meta:
+        origin = restore(meta["origin"], within("origin", arrays), one_series=one_series)
+        _require(len(origin.panel) == len(panel), "a series has no origin")
+    options = Options(**{name: meta[name] for name in LASTING if name in meta})
+    label = str(meta["label"])
+    return Solution(panel, entries, label, not one_series, options, candidates, average, origin)
+
+
+def within(part: str, arrays: Arrays) -> dict[str, np.ndarray]:
+    prefix = f"{part}/"
+    return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+
+
+def _restore_members(part: str, arrays: Arrays) -> Members:
+    kinds = {f"members: {kind.label}": kind for kind in ensemble.OTHER_KINDS}
+    _require(part in kinds, f"its {part} need a newer jsarima")
+    return kinds[part](**within(part, arrays))
 
 
 def _dump_estimates(entries: Estimates) -> State:
-    layout, (reason, reasons) = entries.layout, pd.factorize(entries.reason)
-    meta = {
-        **_dump_layout(layout),
-        "method": entries.method,
-        "decay": entries.decay,
-        "fixed": list(entries.fixed),
-        "reasons": reasons.tolist(),
-    }
-    arrays = {
+    (meta, arrays), values, shocks = _dump_models(entries.model), entries.values, entries.shocks
+    reason, reasons = pd.factorize(entries.outcome.reasons)
+    meta |= {"method": values.method, "fixed": list(values.fixed), "decay": shocks.decay}
+    return meta | {"reasons": reasons.tolist()}, arrays | {
         "series": entries.series,
-        "length": entries.length,
-        "terms": entries.terms,
-        "differences": entries.differences,
-        "regressors": entries.regressors,
-        "box_cox": entries.lam,
-        "coefficients": entries.coefficients,
-        "beta": entries.beta,
-        "sigma2": entries.sigma2,
-        "loglik": entries.loglik,
-        "nobs": entries.nobs,
+        "length": values.length,
+        "regressors": np.hstack([entries.model.columns, shocks.present]),
+        "coefficients": values.coefficients,
+        "beta": np.hstack([values.beta, shocks.sizes]),
+        "sigma2": values.sigma2,
+        "loglik": values.loglik,
+        "nobs": values.nobs,
         "status": _encode(entries.status, _STATUSES),
         "reason": reason,
-        "shock_times": entries.shock_times,
-        "shock_kinds": entries.shock_kinds,
-        "pattern": entries.pattern,
+        "shock_times": shocks.times,
+        "shock_kinds": shocks.kinds,
+        "pattern": entries.pattern.levels,
     }
-    return meta, arrays
 
 
-def _restore_estimates(
-    meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray], panel: Panel
-) -> Estimates:
+def _restore_estimates(meta: Meta, arrays: Arrays, panel: Panel, shift: float) -> Estimates:
     if "factors" not in meta:
         meta, arrays = format_1.estimates(meta, arrays)
-    layout, count = _restore_layout(meta), len(arrays["series"])
-    places = arrays["shock_kinds"].shape[-1]
-    columns = len(TREND_NAMES) + len(panel.exog_names) + places
-    entries = Estimates(
-        layout=layout,
-        method=str(meta["method"]),
-        fixed=tuple(meta["fixed"]),
-        series=_column(arrays, "series", count, dtype=np.int64),
-        length=_column(arrays, "length", count, dtype=np.int64),
-        terms=_column(arrays, "terms", count, layout.count, dtype=bool),
-        differences=_differences(arrays, count, layout),
-        regressors=_column(arrays, "regressors", count, columns, dtype=bool),
-        lam=_column(arrays, "box_cox", count),
-        coefficients=_column(arrays, "coefficients", count, layout.count),
-        beta=_column(arrays, "beta", count, columns),
-        sigma2=_column(arrays, "sigma2", count),
-        loglik=_column(arrays, "loglik", count),
-        nobs=_column(arrays, "nobs", count, dtype=np.int64),
-        status=_decode(arrays, "status", count, np.array(_STATUSES, np.int8)),
-        reason=_decode(arrays, "reason", count, np.array(meta["reasons"], object)),
-        shock_times=_column(arrays, "shock_times", count, places, dtype=np.int64),
-        shock_kinds=_column(arrays, "shock_kinds", count, places, dtype=np.int8),
-        pattern=_column(arrays, "pattern", count, arrays["pattern"].shape[-1]),
-        decay=float(meta["decay"]),
+    design, count, places = Design.of(panel), len(arrays["series"]), arrays["shock_kinds"].shape[-1]
+    columns = _column(arrays, "regressors", count, len(design) + places, dtype=bool)
+    beta, sizes = np.hsplit(_column(arrays, "beta", count, len(design) + places), [len(design)])
+    model = _restore_models(meta, arrays, design, columns[:, : len(design)], shift)
+    values = Values(
+        _column(arrays, "coefficients", count, model.layout.count),
+        beta,
+        _column(arrays, "sigma2", count),
+        _column(arrays, "loglik", count),
+        _column(arrays, "nobs", count, dtype=np.int64),
+        _column(arrays, "length", count, dtype=np.int64),
+        str(meta["method"]),
+        tuple(meta["fixed"]),
     )
-    _require(np.isin(entries.shock_kinds, (-1, 0, 1, 2)).all(), "a kind of shock is unknown")
-    steps = np.diff(entries.series, prepend=-1, append=len(panel))
+    times = _column(arrays, "shock_times", count, places, dtype=np.int64)
+    kinds = _column(arrays, "shock_kinds", count, places, dtype=np.int8)
+    _require(np.isin(kinds, (-1, 0, 1, 2)).all(), "a kind of shock is unknown")
+    pattern = Pattern(_column(arrays, "pattern", count, arrays["pattern"].shape[-1]))
+    notes = np.fromiter(((oc.Note(str(x)),) if x else () for x in meta["reasons"]), object)
+    status = _decode(arrays, "status", count, np.array(_STATUSES, np.int8))
+    outcome = oc.Outcome(status, _decode(arrays, "reason", count, notes))
+    series = _column(arrays, "series", count, dtype=np.int64)
+    steps = np.diff(series, prepend=-1, append=len(panel))
     _require(np.isin(steps, (0, 1)).all() and steps[0] == steps[-1] == 1, "a series has no model")
-    return entries
+    shocks = Shocks(times, kinds, sizes, float(meta["decay"]))
+    return Estimates(series, model, values, shocks, pattern, outcome)
 
 
 def _dump_candidates(tried: Candidates) -> State:
-    arrays = {
+    meta, arrays = _dump_models(tried.model)
+    return meta | {"criterion": tried.criterion}, arrays | {
         "series": tried.series,
-        "terms": tried.terms,
-        "differences": tried.differences,
-        "trend": tried.trend,
-        "box_cox": tried.lam,
+        "trend": tried.model.trend,
         "patterned": tried.patterned,
         "loglik": tried.loglik,
         "score": tried.score,
         "rejection": _encode(tried.rejection, _REJECTIONS),
         "weight": tried.weight,
     }
-    return {"criterion": tried.criterion, **_dump_layout(tried.layout)}, arrays
 
 
-def _restore_candidates(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Candidates:
+def _restore_candidates(meta: Meta, arrays: Arrays, shift: float) -> Candidates:
     if "factors" not in meta:
         meta, arrays = format_1.candidates(meta, arrays)
-    layout, count = _restore_layout(meta), len(arrays["series"])
+    count = len(arrays["series"])
+    trend = _column(arrays, "trend", count, len(Design()), dtype=bool)
     return Candidates(
         criterion=str(meta["criterion"]),
-        layout=layout,
         series=_column(arrays, "series", count, dtype=np.int64),
-        terms=_column(arrays, "terms", count, layout.count, dtype=bool),
-        differences=_differences(arrays, count, layout),
-        trend=_column(arrays, "trend", count, len(TREND_NAMES), dtype=bool),
-        lam=_column(arrays, "box_cox", count),
-        loglik=_column(arrays, "loglik", count),
+        model=_restore_models(meta, arrays, Design(), trend, shift),
         patterned=_column(arrays, "patterned", count, dtype=bool),
+        loglik=_column(arrays, "loglik", count),
         score=_column(arrays, "score", count),
         rejection=_decode(arrays, "rejection", count, np.array(_REJECTIONS, np.int8)),
         weight=_column(arrays, "weight", count),
     )
 
 
-def _dump_layout(layout: Layout) -> dict[str, Any]:
+def _dump_models(model: Models) -> State:
+    layout = model.layout
     factors = [{"period": f.period, "ar": list(f.ar), "ma": list(f.ma)} for f in layout.factors]
-    return {"factors": factors, "fractional": bool(layout.fractional)}
+    arrays = {"terms": model.arma, "differences": model.differences, "box_cox": model.scale.lam}
+    return {"factors": factors, "fractional": bool(layout.fractional)}, arrays
 
 
-def _restore_layout(meta: Mapping[str, Any]) -> Layout:
-    def ascending(numbers: Any, what: str, most: int) -> tuple[int, ...]:
-        found = tuple(limits.whole_number(x, what, 1, most) for x in numbers)
-        _require(found == tuple(sorted(set(found))), f"{what} is out of order")
-        return found
+def _restore_models(
+    meta: Meta, arrays: Arrays, design: Design, columns: np.ndarray, shift: float
+) -> Models:
+    layout, count = _restore_layout(meta), len(columns)
+    arma = _column(arrays, "terms", count, layout.count, dtype=bool)
+    differences = _column(arrays, "differences", count, len(layout.factors), dtype=np.int8)
+    _require(
+        np.isin(differences, range(limits.DIFFERENCES + 1)).all(), "a difference is out of range"
+    )
+    scale = Scale(_column(arrays, "box_cox", count), shift)
+    return Models(layout, design, arma, differences, columns, scale)
+
+
+def _restore_layout(meta: Meta) -> Layout:
+    def ascending(numbers: Iterable[int], what: str, most: int) -> tuple[int, ...]:
+        checked = tuple(limits.whole_number(x, what, 1, most) for x in numbers)
+        _require(checked == tuple(sorted(set(checked))), f"{what} is out of order")
+        return checked
 
     periods = ascending([factor["period"] for factor in meta["factors"]], "a period", limits.LENGTH)
     _require(periods[0] == 1, "the regular factor is missing")
@@ -217,20 +224,7 @@ def _restore_layout(meta: Mapping[str, Any]) -> Layout:
     return Layout(tuple(factors), bool(meta["fractional"]))
 
 
-def _differences(arrays: Mapping[str, np.ndarray], count: int, layout: Layout) -> np.ndarray:
-    found = _column(arrays, "differences", count, len(layout.factors), dtype=np.int8)
-    _require(((found >= 0) & (found <= limits.DIFFERENCES)).all(), "a difference is out of range")
-    return found
-
-
-def _within(part: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    prefix = f"{part}/"
-    return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
-
-
-def _column(
-    arrays: Mapping[str, np.ndarray], name: str, *shape: int, dtype: type = np.float64
-) -> np.ndarray:
+def _column(arrays: Arrays, name: str, *shape: int, dtype: type = np.float64) -> np.ndarray:
     _require(arrays[name].shape == shape, f"{name} has shape {arrays[name].shape}, not {shape}")
     return arrays[name].astype(dtype, casting="same_kind", copy=False)
 
@@ -240,14 +234,12 @@ def _encode(values: np.ndarray, table: tuple[int, ...]) -> np.ndarray:
     return np.array([table.index(value) for value in distinct], np.int8)[which]
 
 
-def _decode(
-    arrays: Mapping[str, np.ndarray], name: str, count: int, table: np.ndarray
-) -> np.ndarray:
+def _decode(arrays: Arrays, name: str, count: int, table: np.ndarray) -> np.ndarray:
     codes = _column(arrays, name, count, dtype=np.int64)
     _require(((codes >= 0) & (codes < len(table))).all(), f"a {name} is unknown")
     return table[codes]
 
 
-def _require(condition: Any, otherwise: str) -> None:
+def _require(condition: object, otherwise: str) -> None:
     if not condition:
         raise ValueError(otherwise)

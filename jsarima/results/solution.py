@@ -1,171 +1,141 @@
-"""What `Fit` and `BatchFit` both hold, and the work that they share."""
+"""The fitted models of a panel, and the work on them that every kind of result shares."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from jsarima import limits, ragged
 from jsarima.data import extend
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Regressor
-from jsarima.estimation import wanted
+from jsarima.estimation import fitting
+from jsarima.estimation.estimator import Estimator
+from jsarima.estimation.offer import Offer, offered
+from jsarima.estimation.options import Options
 from jsarima.prediction import predict
+from jsarima.prediction.arima import Arima, with_shock_risk
+from jsarima.prediction.ensemble import Ensemble
+from jsarima.prediction.mixture import Mixture
+from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.spec import Spec
-from jsarima.results import doubts, shocks
+from jsarima.results import forecast_warnings
 from jsarima.results.candidates import Candidates
-from jsarima.results.forecast import Forecast
-from jsarima.results.mixture import Mixture
-
-
-class Members(NamedTuple):
-    """The components of averaged forecasts, ordered by series; every series has at least one.
-
-    Each is a Student t with `dof` degrees of freedom, whose squared scale is the entry's sigma2.
-    """
-
-    entries: Estimates
-    weight: np.ndarray
-    dof: np.ndarray
-
-    @staticmethod
-    def of(entries: Estimates, weight: Any = 1.0) -> "Members":
-        """Each entry as a normal forecast."""
-        return Members(entries, weight + np.zeros(len(entries)), np.full(len(entries), np.inf))
-
-    @staticmethod
-    def join(parts: Sequence["Members"]) -> "Members":
-        entries, weight, dof = zip(*parts, strict=True)
-        order = np.argsort(np.concatenate([part.series for part in entries]), kind="stable")
-        return Members(Estimates.join(entries), *(np.concatenate(x)[order] for x in (weight, dof)))
+from jsarima.results.forecast import Prediction
+from jsarima.runtime import precompile
+from jsarima.types import Exog, ManySeries, SeriesOut
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     panel: Panel
-    entries: Estimates  # one for each series, in order
+    entries: Estimates  # the chosen model of each series, in order
     label: str
+    vectorised: bool = True  # whether kernels run many rows side by side
+    options: Options = field(default_factory=Options)  # only the lasting ones
     candidates: Candidates | None = None
-    members: Members | None = None
-    optional: int = 0  # how many of the panel's last terms the fit chose for itself
-    nonnegative: bool = False  # whether forecasts stop at zero for series that never went below
-    covariance: str = "hessian"  # the kind of standard errors
+    average: Ensemble | None = None  # what forecasts, if not the chosen models alone
     origin: "Solution | None" = None  # after `apply`, the data that the estimates came from
+
+    @classmethod
+    def fit(
+        cls, spec: Spec, panel: Panel, options: Options, *, vectorised: bool, progress: bool | None
+    ) -> "Solution":
+        """One model, fitted to each series."""
+        panel, offer = offered(panel, options)
+        estimator = Estimator.of(spec, Design.of(panel), options, panel.ids if vectorised else None)
+        requests = fitting.next_requests(panel, estimator)
+        with nullcontext() if vectorised else precompile.in_background(*requests):
+            entries = fitting.fit_panel(panel, estimator, offer, progress)
+        return cls(panel, entries, str(spec), vectorised, options.lasting()).without_unused(offer)
 
     @property
     def spec(self) -> Spec:
         """The model of a solution that has a single series."""
-        return replace(self.entries.spec(0), shift=self.panel.shift)
+        return self.entries.model.spec(0)
 
     @property
-    def optional_terms(self) -> tuple[Regressor, ...]:
-        return self.panel.terms[len(self.panel.terms) - self.optional :]
+    def ensemble(self) -> Ensemble:
+        return self.average or Ensemble(Arima.of(with_shock_risk(self.entries)))
 
-    def components(self) -> Members:
-        return self.members or Members.of(shocks.with_their_risk(self.entries))
+    @property
+    def floored(self) -> np.ndarray:
+        """Whether each series' forecasts stop at zero."""
+        panel = self.panel
+        if not self.options.nonnegative:
+            return np.zeros(len(panel), bool)
+        return np.bincount(ragged.owners(panel.lengths), panel.values < 0, len(panel)) == 0
 
-    def without_unused(self, offered: wanted.Wanted) -> "Solution":
+    def without_unused(self, offer: Offer) -> "Solution":
         """Without the optional terms that no model took."""
-        if not offered.terms:
+        if not offer.choices:
             return self
-        members = self.members
-        tables = [self.entries, *([members.entries] if members else [])]
-        terms = wanted.used_terms(offered, self.panel, tables)
-        panel, columns = wanted.with_only(self.panel, len(offered.terms), terms)
-        members = members and members._replace(entries=members.entries.with_design(columns))
-        entries = self.entries.with_design(columns)
-        return replace(self, panel=panel, entries=entries, members=members, optional=len(terms))
+        members, optional = self.ensemble.arima.entries, self.entries.model.design.optional
+        used = np.vstack([x.model.columns[:, optional] for x in (self.entries, members)])
+        panel = offer.narrowed(self.panel, used)
+        design = Design.of(panel)
+        average = self.average and self.average.with_entries(members.on(design))
+        return replace(self, panel=panel, entries=self.entries.on(design), average=average)
 
-    def forecast(
-        self, h: int, exog: Any, *, batched: bool, progress: bool | None = None
-    ) -> Forecast:
-        h = limits.horizon(h, len(self.components().entries))
-        future = extend.future_exog(self.panel, exog, h)
-        mixture = self.predict(future, batched=batched, progress=progress)
-        given = len(self.panel.exog_names) - sum(len(term.names) for term in self.optional_terms)
-        for doubt in (
-            *doubts.of_idle_regressors(self.panel, self.entries, future[..., :given]),
-            *doubts.of_runaways(self.panel, mixture),
+    def forecast(self, h: int, exog: Exog, progress: bool | None = None) -> Prediction:
+        future = extend.future_exog(self.panel, exog, limits.horizon(h, self.ensemble.size))
+        mixture = self.predict(future, progress)
+        for warning in (
+            *forecast_warnings.of_idle_regressors(self.panel, self.entries, future),
+            *forecast_warnings.of_runaways(self.panel, self.entries, mixture),
         ):
-            warnings.warn(doubt, stacklevel=3)
-        return Forecast(self.panel, mixture, self.label, batched=batched)
+            warnings.warn(warning, stacklevel=3)
+        return Prediction(self.panel, mixture, self.label, self.panel)
 
-    def predict(
-        self, future: np.ndarray, *, batched: bool, progress: bool | None = None
-    ) -> Mixture:
-        """The distribution of the steps that have these regressors (series, h, k)."""
-        entries, h = self.components().entries, future.shape[1]
-        centre, scale = predict.forecasts(
-            self.panel, entries, h, future, batched=batched, progress=progress
-        )
-        return self.mixed(centre, scale)
+    def predict(self, future: np.ndarray, progress: bool | None = None) -> Mixture:
+        """The distribution of the steps that have these regressors (series, h, columns)."""
+        return self.ensemble.forecast(self.panel, future, self.floored, self.vectorised, progress)
 
-    def mixed(self, centre: np.ndarray, scale: np.ndarray) -> Mixture:
-        """The predictive mixture, given the predictions of each of `components`."""
-        entries, weight, dof = self.components()
-        columns = centre, scale, weight, entries.lam, dof
-        found = Mixture.gather(len(self.panel), entries.series, *columns)
-        return found._replace(floor=self.floor()).shifted(self.panel.shift)
+    def simulate(self, h: int, paths: int, seed: int, exog: Exog) -> SeriesOut:
+        """Sample paths of a single series."""
+        count = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
+        future = extend.future_exog(self.panel, exog, limits.horizon(h, count))
+        drawn = self.ensemble.paths(self.panel, future, count, seed)
+        return self.panel.wrap_paths(np.maximum(drawn, 0) if self.floored[0] else drawn)
 
-    def floor(self) -> np.ndarray | None:
-        """The least value that each series' forecasts may take."""
-        if not self.nonnegative:
-            return None
-        negative = np.bincount(
-            ragged.owners(self.panel.lengths), self.panel.values < 0, len(self.panel)
-        )
-        return np.where(negative > 0, -np.inf, 0)
+    def append(self, new: ManySeries, exog: Exog) -> "Solution":
+        return self.continued(extend.append(self.panel, new, exog))
 
-    def append(self, new: Any, exog: Any, *, batched: bool) -> "Solution":
-        return self.continued(extend.append(self.panel, new, exog), batched=batched)
-
-    def continued(self, panel: Panel, *, batched: bool) -> "Solution":
+    def continued(self, panel: Panel) -> "Solution":
         """The same parameters, on a panel in which each series runs on."""
-        panel = panel.shifted(self.panel.shift)
-        entries = predict.with_likelihood(panel, self.entries, batched=batched)
-        members = self.members
-        if members:
-            updated = predict.with_likelihood(panel, members.entries, batched=batched)
-            # New data may rule out a member, as a zero does one in logs. The others carry on, or
-            # failing any, the chosen model.
-            kept = updated.usable & entries.usable[updated.series]
-            alone = entries.take(np.bincount(updated.series, kept) == 0).within(updated.layout)
-            survivors = Members(updated.take(kept), members.weight[kept], members.dof[kept])
-            members = Members.join([survivors, Members.of(alone)])
-        return replace(self, panel=panel, entries=entries, members=members)
+        entries = predict.with_likelihood(panel, self.entries, vectorised=self.vectorised)
+        average = self.average and self.average.continued(panel, entries, self.vectorised)
+        return replace(self, panel=panel, entries=entries, average=average)
+
+    def refit(self, progress: bool | None = None) -> "Solution":
+        if self.average:
+            raise ValueError(
+                "An average cannot be refitted, since its models and weights come from a search. "
+                "Search again on all the data, or keep the weights with append or apply."
+            )
+        panel, vectorised = self.panel, self.vectorised
+        entries = fitting.refit_panel(panel, self.entries, vectorised=vectorised, progress=progress)
+        return replace(self, entries=entries, origin=None)
 
     def take(self, rows: np.ndarray) -> "Solution":
         """The series at `rows`, which may repeat."""
-
-        def select(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            first, end = np.searchsorted(series, [rows, rows + 1])
-            return ragged.ranges(first, end - first), ragged.owners(end - first)
-
-        entries = replace(self.entries.take(rows), series=np.arange(len(rows)))
-        members, candidates = self.members, self.candidates
-        if members:
-            at, series = select(members.entries.series)
-            own = replace(members.entries.take(at), series=series)
-            members = Members(own, members.weight[at], members.dof[at])
-        if candidates:
-            at, series = select(candidates.series)
-            candidates = replace(candidates.take(at), series=series)
         return replace(
             self,
             panel=self.panel.take(rows),
-            entries=entries,
-            candidates=candidates,
-            members=members,
+            entries=replace(self.entries.take(rows), series=np.arange(len(rows))),
+            candidates=None if self.candidates is None else self.candidates.of_series(rows),
+            average=self.average and self.average.map(lambda members: members.of_series(rows)),
             origin=self.origin and self.origin.take(rows),
         )
 
-    def one(self, row: int) -> "Solution":
+    def one(self, row: int = 0) -> "Solution":
         """One series, in the form that `Fit` wants."""
         part = self if len(self.panel) == 1 else self.take(np.array([row]))
-        label = str(part.spec)
-        label = f"Average of models around {label}" if part.members else label
-        origin = part.origin and part.origin.one(0)
-        return replace(part, entries=part.entries.tightened(), label=label, origin=origin)
+        return replace(
+            part,
+            entries=part.entries.trimmed(),
+            label=f"Average of models around {part.spec}" if part.average else str(part.spec),
+            vectorised=False,
+            origin=part.origin and part.origin.one(),
+        )

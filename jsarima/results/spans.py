@@ -1,7 +1,6 @@
 """Predictions over any span of a series: within the sample, past its end, or across both."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,18 @@ from jsarima import limits, ragged
 from jsarima.calendars.axis import NAT, read_times
 from jsarima.data import extend
 from jsarima.data.panel import Panel
-from jsarima.prediction import predict
-from jsarima.regression.design import aligned
-from jsarima.results.forecast import Forecast
-from jsarima.results.mixture import Mixture
+from jsarima.prediction.members import Members
+from jsarima.prediction.mixture import Components, Mixture
+from jsarima.regression.extent import aligned
+from jsarima.results.forecast import Prediction
 from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
+from jsarima.types import Exog, Time
 
 
 def predicted(
-    solution: Solution, start: Any, end: Any, dynamic: Any, exog: Any, *, batched: bool
-) -> Forecast:
+    solution: Solution, start: Time | None, end: Time | None, dynamic: bool | Time, exog: Exog
+) -> Prediction:
     """`Fit.predict`: read the user's positions or dates, and label the result."""
     panel, usable = solution.panel, solution.entries.usable
     first = _positions(panel, usable, 0 if start is None else start, "start")
@@ -34,31 +34,24 @@ def predicted(
         known = first + limits.whole_number(dynamic, "dynamic, as steps after start,")
     else:
         known = _positions(panel, usable, dynamic, "dynamic")
-    mixture = over_span(solution, first, last, known, exog, batched=batched)
+    mixture = over_span(solution, first, last, known, exog)
     # A forecast takes its dates from the end of its panel, so it gets one that ends at the start.
     blank = {"values": np.full(first.sum(), np.nan), "exog": np.empty((first.sum(), 0))}
-    bare = replace(panel, exog_names=(), terms=(), source_index=None)
+    bare = replace(panel.without_regressors(), source_index=None)
     before = replace(bare, offsets=ragged.offsets_of(first), **blank)  # type: ignore[arg-type]
-    return Forecast(before, mixture, solution.label, batched=batched)
+    return Prediction(before, mixture, solution.label, panel)
 
 
 def over_span(
-    solution: Solution,
-    first: np.ndarray,
-    last: np.ndarray,
-    known: np.ndarray,
-    exog: Any,
-    *,
-    batched: bool,
+    solution: Solution, first: np.ndarray, last: np.ndarray, known: np.ndarray, exog: Exog
 ) -> Mixture:
     """Each series from its position `first` to `last`, given its first `known` points at most.
 
     Shorter spans are padded with NaN, as are positions before a series' start.
     """
-    entries, panel = solution.components().entries, solution.panel
-    usable = solution.entries.usable
+    ensemble, panel, usable = solution.ensemble, solution.panel, solution.entries.usable
     steps = int(np.max((last - first + 1)[usable], initial=1))
-    limits.check_size(steps * len(entries), "These predictions", "Ask for a shorter span.")
+    limits.check_size(steps * ensemble.size, "These predictions", "Ask for a shorter span.")
     ahead = int(np.max((last + 1 - panel.lengths)[usable], initial=0))
     if exog is not None and not ahead:
         raise ValueError(
@@ -66,27 +59,31 @@ def over_span(
         )
     # Nothing can be predicted until the differences have their first points, so those stay known.
     lost = np.zeros(len(panel), int)
-    np.maximum.at(lost, entries.series, entries.lost)
+    np.maximum.at(lost, ensemble.arima.series, ensemble.arima.entries.model.lost)
     known = np.maximum(known, _first_observed(panel) + lost)
-    hidden = _with_gaps(panel, known, ahead and limits.horizon(ahead, len(entries)), exog)
-    centre, scale = np.full((2, len(entries), steps), np.nan)
+    hidden = _with_gaps(panel, known, ahead and limits.horizon(ahead, ensemble.size), exog)
 
-    def work(block: np.ndarray) -> None:
-        series = entries.series[block]
-        mean, deviation = predict.one_step(hidden, entries.take(block), batched=batched)
-        lacking = np.isnan(hidden.padded(series, mean.shape[1])[1]).any(2)
-        blank = lacking | (np.arange(mean.shape[1]) > last[series, None])
-        for found, own in (centre, mean), (scale, deviation):
-            found[block] = aligned(np.where(blank, np.nan, own), first[series], steps, np.nan)
+    def over_the_span(members: Members) -> Components:
+        def work(rows: np.ndarray) -> Components:
+            series = members.series[rows]
+            time = np.arange(hidden.lengths[series].max(initial=1))
+            blank = np.isnan(hidden.padded(series, len(time))[1]).any(2) | (
+                time > last[series, None]
+            )
+            predictions = members.take(rows).one_step(hidden, solution.vectorised)
+            return predictions.each_step(
+                lambda x: aligned(np.where(blank, np.nan, x), first[series], steps, np.nan)
+            )
 
-    live = np.flatnonzero(entries.usable)
-    lengths = hidden.lengths[entries.series[live]]
-    parts = workers.blocks(lengths, kernels.block_size(), entries.beta.shape[1])
-    workers.each_block(work, [live[part] for part in parts], "Predicting")
-    return solution.mixed(centre, scale)
+        columns = 1 + len(panel.exog_names)
+        blocks = workers.blocks(hidden.lengths[members.series], kernels.block_size(), columns)
+        parts = workers.each_block(work, blocks, "Predicting")
+        return Components.stack(parts).take(np.argsort(np.concatenate(blocks)))
+
+    return Mixture.gather([(x.series, over_the_span(x)) for x in ensemble], solution.floored)
 
 
-def _with_gaps(panel: Panel, known: np.ndarray, ahead: int, exog: Any) -> Panel:
+def _with_gaps(panel: Panel, known: np.ndarray, ahead: int, exog: Exog) -> Panel:
     """Each series `ahead` steps longer, with gaps from its position `known` on."""
     values, regressors, lengths = panel.values, panel.exog, panel.lengths + ahead
     if ahead:
@@ -102,25 +99,25 @@ def _first_observed(panel: Panel) -> np.ndarray:
     return seen[seen.searchsorted(panel.offsets[:-1])] - panel.offsets[:-1]
 
 
-def _positions(panel: Panel, usable: np.ndarray, key: Any, name: str) -> np.ndarray:
+def _positions(panel: Panel, usable: np.ndarray, key: Time, name: str) -> np.ndarray:
     """In each series: an integer is a position, from the end if negative; all else is a date."""
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
         limits.whole_number(key, name, -limits.LENGTH)
-        found = int(key) + panel.lengths * (key < 0)
+        positions = int(key) + panel.lengths * (key < 0)
     else:
-        found = _located(panel, key, name)
+        positions = _located(panel, key, name)
         complaint = f"{name}={key!r} is none of the series' dates, past or future"
-        _require(panel, usable & (found == NAT), complaint)
-    _require(panel, usable & (found < 0), f"{name}={key!r} comes before the first point")
-    return np.where(usable, found, 0)
+        _require(panel, usable & (positions == NAT), complaint)
+    _require(panel, usable & (positions < 0), f"{name}={key!r} comes before the first point")
+    return np.where(usable, positions, 0)
 
 
-def _located(panel: Panel, key: Any, name: str) -> np.ndarray:
+def _located(panel: Panel, key: Time, name: str) -> np.ndarray:
     """Text such as "1960-03" also names the one point of a series that falls within it."""
     wrong = ValueError(f"{name} must be a position or one of the series' dates, not {key!r}.")
-    if isinstance(key, bool | float) or np.ndim(key):
+    if isinstance(key, bool | float) or pd.api.types.is_list_like(key):
         raise wrong
-    found, calendar = np.full(len(panel), NAT), panel.calendar
+    positions, calendar = np.full(len(panel), NAT), panel.calendar
     for axis, _, part in calendar.groups(np.arange(len(panel))):
         if axis.counts:
             raise ValueError(f"The series has no dates, so {name} must be a position, not {key!r}.")
@@ -138,11 +135,11 @@ def _located(panel: Panel, key: Any, name: str) -> np.ndarray:
         alone = (calendar.stamps(rows, at) <= stamps[1]) & (
             calendar.stamps(rows, at + 1) > stamps[1]
         )
-        found[rows] = np.where(exact | alone, at, NAT)
-    return found
+        positions[rows] = np.where(exact | alone, at, NAT)
+    return positions
 
 
-def _moments(key: Any, kind: str) -> Any:
+def _moments(key: Time, kind: str) -> pd.Index:
     """The first and the last moment that a label covers."""
     if kind == "timedelta":
         return pd.TimedeltaIndex([key, key])

@@ -21,6 +21,13 @@ class Summary(str):
     table: pd.DataFrame
     _html: str
 
+    def __new__(
+        cls, text: str = "", table: pd.DataFrame | None = None, html: str = ""
+    ) -> "Summary":
+        summary = super().__new__(cls, text)
+        vars(summary).update(table=table, _html=html)
+        return summary
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -48,14 +55,12 @@ def summarize(
         _fill(stated),
         "\n".join(textwrap.fill(f"Note: {note}", _WIDTH, subsequent_indent="  ") for note in notes),
     ]
-    summary = Summary("\n\n".join(filter(None, paragraphs)))
-    summary.table = table
-    summary._html = (
+    html = (
         f"<div><p><strong>{escape(title)}</strong></p>{cells.to_html(border=0)}"
         f"<p>{' &middot; '.join(map(escape, stated))}</p>"
         f"{''.join(f'<p><em>Note:</em> {escape(note)}</p>' for note in notes)}</div>"
     )
-    return summary
+    return Summary("\n\n".join(filter(None, paragraphs)), table, html)
 
 
 def number(value: object, digits: int = 5) -> str:

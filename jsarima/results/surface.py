@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from jsarima import limits
-from jsarima.estimation import fit_panel
-from jsarima.estimation.maximize import TOLERANCE, Search, maximize
+from jsarima.estimation.maximize import TOLERANCE, Maximiser, maximize
 from jsarima.estimation.objective import Objective, Problem
+from jsarima.facade import unwrap
+from jsarima.regression.design import Design, padded
 from jsarima.regression.standardize import standardize
 from jsarima.results import shocks
 from jsarima.results.fit import Fit
@@ -25,7 +26,7 @@ _MOST_POINTS = 501
 
 def over_grid(fit: Fit, names: tuple[str, str], points: int) -> tuple[np.ndarray, ...]:
     """x, y and the log-likelihood (y, x), over a box that holds the confidence regions."""
-    layout = fit._entry.spec(0).layout
+    layout = unwrap(fit).spec.layout
     if names[0] == names[1] or not set(names) <= set(layout.names):
         raise ValueError(
             f"Name two different ARMA terms, not {names[0]!r} and {names[1]!r}. "
@@ -51,26 +52,25 @@ def likelihood(fit: Fit, names: tuple[str, str]) -> Likelihood:
 
     The other ARMA terms stay at their estimates. The regression and sigma2 are profiled out.
     """
-    (panel, entry), params = shocks.as_regressors(fit._panel, fit._entry), fit.params
-    spec, first = entry.spec(0), np.zeros(1, int)
-    _, series, design = fit_panel.read_block(spec, panel, first)
-    columns = fit_panel.free_columns(spec, panel.exog_names, entry.fixed)
-    held = np.delete(design, columns, 2) @ np.delete(entry.beta[0], columns)
-    ((_, data),) = standardize(spec, series - held, design[..., columns], first)
-    sigma2 = params["sigma2"] * ("sigma2" in entry.fixed) / data.scale**2
+    entry, spec, params, first = unwrap(fit).entries, unwrap(fit).spec, fit.params, np.zeros(1, int)
+    panel, beta = shocks.as_regressors(unwrap(fit).panel, entry)
+    (y, x), columns = padded(panel, first), Design.of(panel).estimated(spec, entry.values.fixed)
+    y = entry.model.scale.transformed(y) - np.delete(x, columns, 2) @ np.delete(beta, columns)
+    ((_, data),) = standardize(spec, y, x[..., columns], first)
+    sigma2 = params["sigma2"] * ("sigma2" in entry.values.fixed) / data.scale**2
     problem = Problem(data.sample, np.zeros((1, spec.layout.count), bool), sigma2)  # type: ignore[arg-type]
-    search = Search(Objective(spec.layout), batched=True)
+    maximiser = Maximiser(Objective(spec.layout), vectorised=True)
 
     def loglik(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         values = params.to_dict() | dict(zip(names, (x, y), strict=True))
         grid = np.stack(np.broadcast_arrays(*(values[name] for name in spec.layout.names)))
         with np.errstate(all="ignore"):
-            inside = search.objective.admissible(grid)
-        found, count = np.full(inside.shape, np.nan), inside.sum()
+            inside = maximiser.objective.admissible(grid)
+        surface, count = np.full(inside.shape, np.nan), inside.sum()
         if count:
             problems = jax.tree.map(lambda a: np.broadcast_to(a, (count, *a.shape[1:])), problem)
-            found[inside] = maximize(search, problems, grid[:, inside].T, TOLERANCE).loglik
-        return found - data.nobs * np.log(data.scale)
+            surface[inside] = maximize(maximiser, problems, grid[:, inside].T, TOLERANCE).loglik
+        return surface - data.nobs * np.log(data.scale)
 
     return loglik
 

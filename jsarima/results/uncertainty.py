@@ -10,7 +10,7 @@ def of_one(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """The correlations and the standard errors of a single series' `Estimates.parameters`."""
     source, (at,) = solution.origin or solution, _sources(solution)
     (correlation,), (stderr,) = covariance.covariances(
-        source.panel, source.entries, batched=False, kind=solution.covariance
+        source.panel, source.entries, vectorised=False, kind=solution.options.covariance
     )
     return correlation[np.ix_(at, at)], np.where(at < 0, np.nan, stderr[at])
 
@@ -18,19 +18,16 @@ def of_one(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 def of_each(solution: Solution) -> np.ndarray:
     """The standard errors of a batch."""
     source, at = solution.origin or solution, _sources(solution)
-    stderr = covariance.standard_errors(
-        source.panel, source.entries, batched=True, kind=solution.covariance
-    )
+    stderr = covariance.standard_errors(source.panel, source.entries, solution.options.covariance)
     return np.where(at < 0, np.nan, np.take_along_axis(stderr, at, axis=1))
 
 
 def _sources(solution: Solution) -> np.ndarray:
-    """Each parameter's column in the origin, or -1. Shocks move, and are known by their effects."""
-    own, source = solution.entries, (solution.origin or solution).entries
-    columns = np.tile(np.arange(source.parameters.shape[1]), (len(own), 1))
-    if solution.origin is None or not source.shock_kinds.size:
+    """Each parameter's column in the origin, or -1. Shocks move, and are known by their sizes."""
+    entries, source = solution.entries, (solution.origin or solution).entries
+    columns, at = np.tile(np.arange(len(source.names)), (len(entries), 1)), source.of_shocks
+    if solution.origin is None or not source.shocks.places:
         return columns
-    first = own.design_width
-    same = own.beta[:, first:, None] == source.beta[:, None, first:]
-    shocks = np.where(same.any(2), first + same.argmax(2), -1)
-    return np.hstack([columns[:, :first], shocks, columns[:, source.beta.shape[1] :]])
+    same = entries.shocks.sizes[..., None] == source.shocks.sizes[:, None]
+    shocks = np.where(same.any(2), at.start + same.argmax(2), -1)
+    return np.hstack([columns[:, : at.start], shocks, columns[:, at.stop :]])

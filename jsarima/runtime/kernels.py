@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import PyTree
 
 from jsarima.runtime import compilation, devices, precompile, settings, workers
 from jsarima.runtime.compilation import Effort, Kernel, fused
@@ -25,17 +26,17 @@ _MOST_ROUNDS, _NUMBERS_IN_A_CALL = 8, 2**18
 _LITTLE_WORK = 2**17  # multiplications in a call, which take about a millisecond unoptimised
 
 
-def bucket(length: Any) -> Any:
+def bucket(length: np.ndarray | int) -> np.ndarray:
     """Round lengths up to a power of two, so that many lengths share a graph."""
     return np.maximum(_SHORTEST, 2 ** np.ceil(np.log2(np.maximum(length, 1))).astype(int))
 
 
-def lane_count(numbers_per_lane: int, *, batched: bool) -> int:
+def lane_count(numbers_per_lane: int, *, vectorised: bool) -> int:
     """How many series a kernel works on side by side, given the memory that one needs.
 
     It does not depend on the size of the batch, so a series meets the same code in any batch.
     """
-    return devices.placement().lanes(numbers_per_lane) if batched else 1
+    return devices.placement().lanes(numbers_per_lane) if vectorised else 1
 
 
 def block_size() -> int:
@@ -46,12 +47,12 @@ def block_size() -> int:
 def run(
     kernel: Kernel,
     plan: Hashable,
-    items: Any,
+    items: PyTree,
     capacity: int,
     *,
     shared: bool,
     effort: Effort = Effort.FULL,
-) -> Any:
+) -> PyTree:
     """Run a kernel on host arrays, `capacity` items a call on each device.
 
     Spare places are filled with zeros. With `shared`, the items are a batch, which the job's
@@ -69,7 +70,7 @@ def run(
     # Dealing items out in turn gives each device an equal share of a call that is not full.
     places = np.arange(width).reshape(len(chosen), capacity).T.ravel()
 
-    def call(start: int) -> Any:
+    def call(start: int) -> PyTree:
         workers.stop_if_cancelled()
         used = places[: count - start] if len(chosen) > 1 else slice(count - start)
         arrays = [np.zeros(shape, dtype) for shape, dtype in shapes]
@@ -82,8 +83,8 @@ def run(
     return jax.tree.map(lambda *x: np.concatenate(x), *results)
 
 
-def _execute(request: compilation.Request, chosen: tuple[Any, ...], arrays: list[Any]) -> Any:
-    def attempt(executable: Any) -> Any:
+def _execute(request: compilation.Request, chosen: tuple[Any, ...], arrays: list[Any]) -> PyTree:
+    def attempt(executable: Callable[..., PyTree]) -> PyTree:
         with devices.turn_on(chosen[0]):
             return jax.tree.map(np.asarray, executable(*arrays))
 
@@ -102,7 +103,7 @@ def _execute(request: compilation.Request, chosen: tuple[Any, ...], arrays: list
 def run_lanes(
     function: Callable[..., Any],
     layout: Hashable,
-    items: Any,
+    items: PyTree,
     lanes: int,
     *,
     shared: bool,
@@ -110,7 +111,7 @@ def run_lanes(
     options: tuple[Hashable, ...] = (),
     fuse: bool = True,
     effort: Effort = Effort.LIGHT,
-) -> Any:
+) -> PyTree:
     """`run` for `function(layout, items, *options)` in the core's convention: the items last.
 
     `work` is about how many multiplications an item takes. See `fused` for when not to `fuse`.
@@ -128,18 +129,18 @@ def run_lanes(
     return run(_in_rounds, (*plan, lanes), marked, capacity, shared=True, effort=effort)
 
 
-def _in_rounds(plan: tuple, marked: tuple[Any, jax.Array]) -> Any:
+def _in_rounds(plan: tuple, marked: tuple[Any, jax.Array]) -> PyTree:
     """`_side_by_side` on one set of lanes after another, until the places in use run out."""
     (items, used), lanes = marked, plan[-1]
 
     @jax.jit  # so that it is traced once
-    def results_from(start: jax.Array) -> Any:
+    def results_from(start: jax.Array) -> PyTree:
         part = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, start, lanes), items)
         return _side_by_side(plan[:-1], part)
 
-    def advance(done: jax.Array, found: Any) -> Any:
+    def advance(done: jax.Array, results: PyTree) -> PyTree:
         paste = partial(lax.dynamic_update_slice_in_dim, start_index=done * lanes, axis=0)
-        return jax.tree.map(paste, found, results_from(done * lanes))
+        return jax.tree.map(paste, results, results_from(done * lanes))
 
     rounds = -(-used.sum() // lanes)
     shapes = jax.eval_shape(results_from, rounds)
@@ -147,21 +148,21 @@ def _in_rounds(plan: tuple, marked: tuple[Any, jax.Array]) -> Any:
     return lax.fori_loop(0, rounds, advance, blank)
 
 
-def _side_by_side(plan: tuple[Callable[..., Any], Hashable, tuple, bool], items: Any) -> Any:
+def _side_by_side(plan: tuple[Callable[..., Any], Hashable, tuple, bool], items: PyTree) -> PyTree:
     function, layout, options, fuse = plan
 
-    def apply(items: Any) -> Any:
+    def apply(items: PyTree) -> PyTree:
         results = function(layout, batch_last(items), *options)
         return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), results)
 
     return fused(apply)(items) if fuse else apply(items)
 
 
-def rows_of(items: Items, rows: Any) -> Items:
+def rows_of(items: Items, rows: np.ndarray | slice | list[int] | int) -> Items:
     """Index the first axis of every array."""
     return jax.tree.map(lambda x: x[rows], items)
 
 
-def batch_last(items: Any) -> Any:
+def batch_last(items: PyTree) -> PyTree:
     """Move the first axis of every array to the end."""
     return jax.tree.map(lambda x: x.transpose(*range(1, x.ndim), 0), items)

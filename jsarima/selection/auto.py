@@ -1,33 +1,26 @@
 """Automatic choice of a SARIMA model."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jsarima import limits
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
-from jsarima.estimation import wanted
-from jsarima.model import SARIMA
-from jsarima.regression.estimates import CRITERIA
-from jsarima.regression.orders import read_box_cox, read_shift
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
 from jsarima.selection.choose import choose
-from jsarima.selection.difference_tests import SEASONAL_TESTS, TESTS
 from jsarima.selection.differences import exact_period
-from jsarima.selection.seasons import Period, read_period, seasons_for
-from jsarima.selection.settings import Settings
+from jsarima.selection.options import SearchOptions
+from jsarima.selection.search import Search, planned
+from jsarima.types import Exog, ManySeries, OneSeries, Option, Periods
 
 if TYPE_CHECKING:
     from jsarima.selection.order_posterior.posterior import OrderPosterior, OrderPosteriorBatch
 
 
 @dataclass(frozen=True)
-class AutoSARIMA:
+class AutoSARIMA(SearchOptions):
     """A recipe for choosing a SARIMA model for each series, after Hyndman and Khandakar (2008).
 
     Tests choose D and then d. A search then chooses the orders, and a mean or drift, by an
@@ -62,65 +55,14 @@ class AutoSARIMA:
     SARIMA(0,1,1) without drift
     """
 
-    period: Any = None
-    _: KW_ONLY
-    d: int | None = None
-    D: Any = None
-    max_p: int = 5
-    max_q: int = 5
-    max_P: int = 2
-    max_Q: int = 2
-    max_d: int = 2
-    test: str = "kpss"
-    seasonal_test: str = "strength"
-    constant: bool = True
-    criterion: str = "aicc"
-    stepwise: bool = True
-    box_cox: float | str | None = None
-    shift: float = 0.0
-    average: bool = False
-    exact: bool = False
-    nonnegative: bool = False
-    outliers: bool | Sequence[str] = False
-    critical: float | None = None
-    calendar: bool = False
-    country: str | None = None
-
-    def __post_init__(self) -> None:
-        choices = {"test": TESTS, "seasonal_test": SEASONAL_TESTS, "criterion": CRITERIA}
-        for name, allowed in choices.items():
-            if (given := getattr(self, name)) not in allowed:
-                raise ValueError(
-                    f"{name} must be one of {', '.join(map(repr, allowed))}, not {given!r}."
-                )
-        bounds = dict.fromkeys(("max_p", "max_q"), limits.ORDER)
-        bounds |= dict.fromkeys(("max_P", "max_Q"), limits.SEASONAL_ORDER)
-        bounds |= dict.fromkeys(("max_d", "d"), limits.DIFFERENCES)
-        for name, most in bounds.items():
-            if getattr(self, name) is not None or name.startswith("max"):
-                limits.whole_number(getattr(self, name), name, 0, most)
-        for name in "constant", "stepwise", "average", "exact", "nonnegative":
-            if (given := getattr(self, name)) not in (True, False):
-                raise ValueError(f"{name} must be True or False, not {given!r}.")
-        for count in np.ravel([] if self.D is None else self.D).tolist():
-            limits.whole_number(count, "D", 0, limits.DIFFERENCES)
-        read_shift(self.shift, read_box_cox(self.box_cox))
-        kinds = wanted.check(self.outliers, self.critical, self.calendar, self.country)
-        # Tuples keep the recipe hashable.
-        object.__setattr__(self, "period", read_period(self.period))
-        object.__setattr__(self, "D", tuple(self.D) if np.ndim(self.D) else self.D)
-        object.__setattr__(self, "outliers", kinds if np.ndim(self.outliers) else self.outliers)
-
-    def fit(self, y: Any, exog: Any = None, *, progress: bool | None = None) -> Fit:
+    def fit(self, y: OneSeries, exog: Exog = None, *, progress: bool | None = None) -> Fit:
         """Choose and fit a model for one series. See `auto_sarima`."""
-        panel = read_series(y, exog)
-        period = self.period or panel.period or exact_period(panel.values)
-        return Fit(choose(*self._prepared(panel, period, batched=False), progress).one(0))
+        return Fit(choose(*self._for_one(read_series(y, exog)), progress).one())
 
     def fit_batch(
         self,
-        data: Any,
-        exog: Any = None,
+        data: ManySeries,
+        exog: Exog = None,
         *,
         progress: bool | None = None,
         id_col: str = "unique_id",
@@ -129,12 +71,12 @@ class AutoSARIMA:
     ) -> BatchFit:
         """Choose and fit a model for each series. The arguments are as in `SARIMA.fit_batch`."""
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        return BatchFit(choose(*self._prepared(panel, self.period, batched=True), progress))
+        return BatchFit(choose(*planned(self, panel, self.period, vectorised=True), progress))
 
     def sample(
         self,
-        y: Any,
-        exog: Any = None,
+        y: OneSeries,
+        exog: Exog = None,
         *,
         prior: float | Callable[[Any], float] = 0.5,
         seed: int = 0,
@@ -163,19 +105,17 @@ class AutoSARIMA:
         """
         from jsarima.selection.order_posterior import posterior, sampling
 
-        panel = read_series(y, exog)
-        period = self.period or panel.period or exact_period(panel.values)
-        panel, settings = self._for_sampling(panel, period, batched=False)
-        orders = sampling.sample(panel, settings, prior, draws, effort, seed, False)
-        found = posterior.OrderPosterior(orders)
-        if found.status == "not_converged":
-            warnings.warn(found.notes[0], stacklevel=2)
-        return found
+        panel, search = self._for_one(read_series(y, exog))
+        orders = sampling.sample(panel, search, prior, draws, effort, seed, False, sampling.ALONE)
+        sampled = posterior.OrderPosterior(orders)
+        if sampled.status == "not_converged":
+            warnings.warn(sampled.notes[0], stacklevel=2)
+        return sampled
 
     def sample_batch(
         self,
-        data: Any,
-        exog: Any = None,
+        data: ManySeries,
+        exog: Exog = None,
         *,
         prior: float | Callable[[Any], float] = 0.5,
         seed: int = 0,
@@ -194,68 +134,20 @@ class AutoSARIMA:
         from jsarima.selection.order_posterior import posterior, sampling
 
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        panel, settings = self._for_sampling(panel, self.period, batched=True)
-        orders = sampling.sample(panel, settings, prior, draws, effort, seed, progress)
+        panel, search = planned(self, panel, self.period, vectorised=True)
+        orders = sampling.sample(
+            panel, search, prior, draws, effort, seed, progress, sampling.IN_A_BATCH
+        )
         return posterior.OrderPosteriorBatch(orders)
 
-    def _for_sampling(
-        self, panel: Panel, period: Period, *, batched: bool
-    ) -> tuple[Panel, Settings]:
-        """`_prepared`, after refusing the options that only a search has."""
-        if self.average:
-            raise ValueError("A posterior's forecasts already mix the models. Drop average=True.")
-        if self.criterion != AutoSARIMA.criterion:
-            raise ValueError(
-                "A posterior weighs models by their evidence, so drop criterion. To favour smaller "
-                "models, give a smaller prior, like prior=0.2."
-            )
-        panel, settings = self._prepared(panel, period, batched=batched)
-        if settings.wanted or settings.smooth_seasons:
-            periods = [s for s in settings.layout.periods[1:] if s not in settings.smooth_seasons]
-            plain = (
-                f"js.AutoSARIMA(period={periods if len(periods) > 1 else max(periods, default=1)})"
-            )
-            raise ValueError(
-                "A posterior over orders does not choose outliers, calendar terms or Fourier "
-                f"terms. Let this recipe's `fit` choose them, then call {plain}.sample(y, "
-                "exog=fit.terms). A batch takes js.regressors terms as exog."
-            )
-        return panel, settings
-
-    def _prepared(self, panel: Panel, period: Period, *, batched: bool) -> tuple[Panel, Settings]:
-        """The panel with any optional terms, and the settings for it."""
-        lagged, smooth, D = seasons_for(period, panel, self.D, exact=self.exact)
-        most = [
-            limits.SEASONAL_ORDER if len(lagged) == 1 and s not in smooth else 1 for s in lagged
-        ]
-        seasons = [
-            (min(self.max_P, cap), count or 0, min(self.max_Q, cap), s)
-            for s, cap, count in zip(lagged, most, D, strict=True)
-        ]
-        largest = SARIMA((self.max_p, self.d or 0, self.max_q), seasons)
-        options = self.outliers, self.critical, self.calendar, self.country
-        extended, effects = wanted.read(panel.shifted(float(self.shift)), *options, smooth)
-        return extended, Settings(
-            layout=largest._spec.layout,
-            differences=(self.d, *D),
-            max_d=self.max_d,
-            test=self.test,
-            seasonal_test=self.seasonal_test,
-            constant=self.constant,
-            criterion=self.criterion,
-            stepwise=self.stepwise,
-            exact=self.exact,
-            box_cox=read_box_cox(self.box_cox),
-            average=self.average,
-            nonnegative=self.nonnegative,
-            batched=batched,
-            given=panel.exog_names,
-            wanted=effects,
-            smooth_seasons=smooth,
-        )
+    def _for_one(self, panel: Panel) -> tuple[Panel, Search]:
+        period = self.period or panel.period or exact_period(panel.values)
+        return planned(self, panel, period, vectorised=False)
 
 
-def auto_sarima(y: Any, period: Any = None, exog: Any = None, **options: Any) -> Fit:
+def auto_sarima(
+    y: OneSeries, period: Periods | str = None, exog: Exog = None, **options: Option
+) -> Fit:
     """Choose and fit a model for one series. The options are `AutoSARIMA`'s, and `progress`.
 
     `fit.candidates` lists all that was tried, and why any was rejected.
@@ -271,7 +163,9 @@ def auto_sarima(y: Any, period: Any = None, exog: Any = None, **options: Any) ->
     return AutoSARIMA(period, **options).fit(y, exog, progress=progress)
 
 
-def auto_sarima_batch(data: Any, period: Any = None, exog: Any = None, **options: Any) -> BatchFit:
+def auto_sarima_batch(
+    data: ManySeries, period: Periods | str = None, exog: Exog = None, **options: Option
+) -> BatchFit:
     """Choose and fit a model for each series.
 
     The options are those of `AutoSARIMA` and of its `fit_batch`.

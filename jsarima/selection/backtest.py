@@ -1,8 +1,7 @@
 """Forecasts from rolling origins, scored against what happened."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -11,37 +10,38 @@ from jsarima.data import columns as kinds
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
 from jsarima.data.with_terms import with_terms
+from jsarima.estimation.options import Keywords, check_keywords, shows_keywords
+from jsarima.facade import unwrap
 from jsarima.model import SARIMA
-from jsarima.results.forecast import Levels, read_levels
+from jsarima.results.forecast import read_levels
 from jsarima.results.solution import Solution
 from jsarima.selection import scores
 from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.backtest_result import Backtest
-from jsarima.selection.best import with_options
-from jsarima.selection.seasons import Period, read_period
+from jsarima.selection.recipe import AnyModel, Recipe
+from jsarima.selection.seasons import read_period
+from jsarima.types import Exog, Levels, ManySeries, Periods
 
 
+@shows_keywords(before="progress", but=["covariance"])
 def backtest(
-    model: Any,
-    data: Any,
+    model: AnyModel | str,
+    data: ManySeries,
     h: int,
     windows: int = 5,
     *,
-    exog: Any = None,
+    exog: Exog = None,
     step: int = 1,
     train_size: int | None = None,
     refit: bool = True,
     levels: Levels = (80, 95),
     conformal: bool = False,
-    period: Any = None,
-    outliers: bool | Sequence[str] = False,
-    critical: float | None = None,
-    calendar: bool = False,
-    country: str | None = None,
+    period: Periods | str = None,
     progress: bool | None = None,
     id_col: str = "unique_id",
     time_col: str = "ds",
     target_col: str = "y",
+    **options: Unpack[Keywords],
 ) -> Backtest:
     """Forecast `h` steps from each of `windows` origins, the last of them `h` before the end.
 
@@ -58,7 +58,8 @@ def backtest(
         conformal: Add conformal limits, from the errors that were known at each origin.
         period: For the seasonal naive forecast, MASE, and a search that has none of its own; by
             default the model's or the dates'. Of several, the scores take the shortest.
-        outliers, critical, calendar, country: As in `SARIMA.fit`, from each origin's past alone.
+        options: Those of `SARIMA.fit`, such as `outliers`, from each origin's past alone.
+            A search takes those that `AutoSARIMA` has.
 
     >>> import jsarima as js
     >>> result = js.backtest(js.SARIMA((0, 1, 1)), js.datasets.load("nile"), h=2, windows=20)
@@ -67,9 +68,12 @@ def backtest(
     38 1968-01-01        1  714.0  866.8
     39 1968-01-01        2  740.0  866.8
     """
-    effects = {"outliers": outliers, "critical": critical, "calendar": calendar, "country": country}
-    period = read_period(period)
-    fit_batch, levels = _fitter(model, period, effects, progress), read_levels(levels)
+    check_keywords("backtest", options)
+    if "covariance" in options:
+        raise TypeError("A backtest uses no standard errors: leave covariance out.")
+    recipe, period, levels = Recipe.of(model, options), read_period(period), read_levels(levels)
+    if isinstance(recipe.model, AutoSARIMA) and recipe.model.period is None:
+        recipe = recipe.changed(period=period)
     if kinds.is_one_series(data):
         panel = read_series(data, exog)
     else:
@@ -85,18 +89,19 @@ def backtest(
     ends = np.maximum(panel.lengths[:, None] - h - step * np.arange(windows)[::-1], 0)
     size = limits.whole_number(limits.LENGTH if train_size is None else train_size, "train_size", 1)
     starts = np.maximum((ends if refit else ends[:, :1] + 0 * ends) - size, 0)
-    solution = _fit_windows(fit_batch, panel, starts, ends, refit)
-    extended = with_terms(panel, solution.optional_terms)
+    solution = _fit_windows(recipe, panel, starts, ends, refit, progress)
+    extended = with_terms(panel, solution.panel.optional_terms)
     if len(panel) == 1 and not solution.entries.usable[0]:
         raise ValueError(
             f"The first window ({ends[0, 0] - starts[0, 0]} points) cannot be fitted. "
-            f"{solution.entries.reason[0]} Fewer windows or a shorter horizon leave it more."
+            f"{solution.entries.outcome.reason(0)} "
+            "Fewer windows or a shorter horizon leave it more."
         )
 
-    own = solution.entries.layout.period * (solution.entries.layout.period > 1)
+    seasons = solution.entries.model.layout.periods[1:] or (panel.period or 1,)
     period = period or getattr(model, "period", None)
     given: Any = [] if isinstance(period, str | None) else np.ravel(period)
-    period = round(min(given, default=own or panel.period or 1))
+    period = round(min(given, default=seasons[0]))
     limits.whole_number(period, "period", 1, limits.PERIOD)
     columns, losses = _score(solution, extended, ends, h, period, levels)
     for level in levels if conformal else ():
@@ -106,33 +111,28 @@ def backtest(
         losses["model"][f"conformal_coverage_{level:g}"] = scores.coverage(
             columns["y"], lower, upper
         )
-    return Backtest(panel, solution.label, ends, solution.entries, columns, losses)
-
-
-def _fitter(
-    model: Any, period: Period, effects: dict[str, Any], progress: bool | None
-) -> Callable[[Panel], Solution]:
-    model, options = with_options(model, effects)
-    if isinstance(model, AutoSARIMA) and model.period is None:
-        model = replace(model, period=period)
-    return lambda windows: model.fit_batch(windows, progress=progress, **options)._solution
+    return Backtest(panel, solution.label, ends, solution.entries.outcome, columns, losses)
 
 
 def _fit_windows(
-    fit_batch: Callable[[Panel], Solution],
+    recipe: Recipe,
     panel: Panel,
     starts: np.ndarray,
     ends: np.ndarray,
     refit: bool,
+    progress: bool | None,
 ) -> Solution:
     """A fit for each series and window, in that order."""
     series = np.arange(len(panel))
     rows = series.repeat(ends.shape[1])
     windows = panel.window(rows, starts.ravel(), ends.ravel())
     if refit:
-        return fit_batch(windows)
-    first = replace(fit_batch(panel.window(series, starts[:, 0], ends[:, 0])), candidates=None)
-    return first.take(rows).continued(with_terms(windows, first.optional_terms), batched=True)
+        return unwrap(recipe.fit_batch(windows, progress=progress))
+    first = unwrap(
+        recipe.fit_batch(panel.window(series, starts[:, 0], ends[:, 0]), progress=progress)
+    )
+    windows = with_terms(windows, first.panel.optional_terms)
+    return replace(first, candidates=None).take(rows).continued(windows)
 
 
 def _score(
@@ -148,19 +148,13 @@ def _score(
     points = np.where(inside, panel.offsets[:-1, None, None] + positions, 0)
     actual = np.where(inside & np.isfinite(panel.values[points]), panel.values[points], np.nan)
     future = panel.exog[points].reshape(ends.size, h, len(panel.exog_names))
-    mixture = solution.predict(
-        np.nan_to_num(future, posinf=0, neginf=0), batched=True, progress=False
-    )
+    mixture = solution.predict(np.nan_to_num(future, posinf=0, neginf=0), progress=False)
     unknown = ~np.isfinite(future.sum(2))[:, None]
-    mixture = mixture._replace(centre=np.where(unknown, np.nan, mixture.centre))
+    mixture = mixture.each_step(lambda x: np.where(unknown, np.nan, x))
 
-    bare = replace(
-        solution.panel, exog=solution.panel.exog[:, :0], exog_names=(), terms=()
-    ).checked()
+    bare = solution.panel.without_regressors().checked()
     naive = SARIMA((0, 0, 0), (0, 1, 0, period)) if period > 1 else SARIMA((0, 1, 0))
-    rival = naive.fit_batch(bare, progress=False)._solution.predict(
-        future[..., :0], batched=True, progress=False
-    )
+    rival = unwrap(naive.fit_batch(bare, progress=False)).predict(future[..., :0], progress=False)
     scale = _mean_seasonal_change(bare, period).reshape(*ends.shape, 1)
 
     columns, loss = scores.losses(mixture, actual, scale, levels)

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima.data.panel import Panel
-from jsarima.regression.estimates import STATUSES, Estimates
+from jsarima.facade import unwrap
+from jsarima.regression.outcome import Outcome
 from jsarima.results.forecast import Forecast, read_levels
 from jsarima.results.summary import Summary, summarize
 from jsarima.selection import scores
+from jsarima.types import FrameOut, SeriesOut
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +28,12 @@ class Backtest:
     _panel: Panel
     _label: str
     _ends: np.ndarray  # (series, windows): the length of the series up to each origin
-    _entries: Estimates  # for each series and window
+    _outcome: Outcome  # for each series and window
     _columns: dict[str, np.ndarray]  # (series, windows, h)
     _losses: dict[str, dict[str, np.ndarray]]  # likewise, by forecaster and score
 
     @property
-    def forecasts(self) -> Any:
+    def forecasts(self) -> FrameOut:
         """A row for each series, origin and step: the last date seen (`cutoff`), `horizon`, the
         outcome `y`, the forecast with its limits, and the seasonal naive forecast."""
         series, windows, steps = np.nonzero(
@@ -48,21 +49,21 @@ class Backtest:
         return frame.insert_column(2, cutoffs.alias("cutoff"))
 
     @property
-    def scores(self) -> Any:
+    def scores(self) -> FrameOut:
         """MAE, RMSE, sMAPE, MASE, CRPS, MSIS and coverage (per cent), by forecaster and horizon."""
         steps = pd.RangeIndex(1, self._shape[2] + 1, name="horizon")
         tables = {name: pd.DataFrame(self._mean(name, (0, 1)), steps) for name in self._losses}
         return self._panel.native(pd.concat(tables, names=["forecaster"]))
 
     @property
-    def failures(self) -> Any:
+    def failures(self) -> FrameOut:
         """The series and windows that have no forecast, with the status and the reason."""
-        at = np.flatnonzero(~self._entries.usable)
+        at = np.flatnonzero(~self._outcome.usable)
         series, windows = np.divmod(at, self._shape[1])
         table = {self._panel.id_col: self._panel.ids[series], "window": windows}
         table |= {
-            "status": np.array(STATUSES)[self._entries.status[at]],
-            "reason": self._entries.reason[at],
+            "status": self._outcome.names[at],
+            "reason": self._outcome.reasons[at],
         }
         return self._panel.native(pd.DataFrame(table))
 
@@ -74,7 +75,7 @@ class Backtest:
         series, windows, h = self._shape
         facts = {"series": series, "windows": windows, "horizon": h}
         facts["points scored"] = int(np.isfinite(self._losses["model"]["MAE"]).sum())
-        failed = np.count_nonzero(~self._entries.usable)
+        failed = np.count_nonzero(~self._outcome.usable)
         notes = [f"{failed:,} windows have no forecast: see .failures."] * bool(failed)
         model, naive = (np.isfinite(loss["MAE"]).sum() for loss in self._losses.values())
         notes += [f"Too few seasons were seen for {model - naive:,} naive forecasts."] * (
@@ -84,13 +85,13 @@ class Backtest:
 
     def conformal_interval(
         self, forecast: Forecast, level: float = 95, *, pooled: bool = False
-    ) -> tuple[Any, Any]:
+    ) -> tuple[SeriesOut, SeriesOut]:
         """Limits for a new forecast of the same series, from this backtest's errors.
 
         At each horizon they are the mean, plus or minus the standard error times a quantile of
         the past errors over their standard errors. `pooled` takes it over all the series.
         """
-        (level,), h, ids = read_levels(level), self._shape[2], forecast._panel.ids
+        (level,), h, ids = read_levels(level), self._shape[2], unwrap(forecast).panel.ids
         if forecast.horizon > h:
             raise ValueError(f"The backtest reaches {h} steps ahead: forecast no further.")
         past = scores.standardized_errors(self._columns)[..., : forecast.horizon]
@@ -110,9 +111,11 @@ class Backtest:
                 f"Conformal limits at {level:g}% need {needed} errors "
                 "at each horizon. Use more windows, a lower level, or pooled=True on many series."
             )
-        mean, stderr = forecast._moments
-        lower, upper = mean - factor * stderr, mean + factor * stderr
-        return forecast._wrap(lower, f"lower_{level:g}"), forecast._wrap(upper, f"upper_{level:g}")
+        reach = forecast.stderr * (factor if np.ndim(forecast.mean) > 1 else factor[0])
+        lower, upper = forecast.mean - reach, forecast.mean + reach
+        if isinstance(lower, pd.Series):
+            return lower.rename(f"lower_{level:g}"), upper.rename(f"upper_{level:g}")
+        return lower, upper
 
     def __repr__(self) -> str:
         return self.summary()

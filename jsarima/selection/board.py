@@ -10,7 +10,7 @@ from jsarima.estimation import whittle
 from jsarima.estimation.maximize import (
     TOLERANCE,
     Maxima,
-    Search,
+    Maximiser,
     maximize,
     race,
     screened_starts,
@@ -24,7 +24,7 @@ from jsarima.regression.standardize import Standardized
 from jsarima.results.candidates import ACCEPTED, AR_ROOT, MA_ROOT, NO_VALUE, TOO_FEW, UNCONVERGED
 from jsarima.runtime import kernels
 from jsarima.selection.grid import grid_of
-from jsarima.selection.settings import Settings
+from jsarima.selection.search import Search
 
 _ROUGH_TOLERANCE = 1e-6  # enough to rank models
 _SHORTLIST_TOLERANCE, _SCREEN_TOLERANCE, _SHORT_STEPS = 1e-5, 1e-4, 30
@@ -48,14 +48,14 @@ class Board:
         data: Standardized,
         others: np.ndarray,
         excused: np.ndarray,
-        settings: Settings,
+        search: Search,
         *,
         approximate: bool = False,
     ) -> None:
-        self.data, self.settings, self.approximate = data, settings, approximate
+        self.data, self.search, self.approximate = data, search, approximate
         self.others, self.excused, self.nobs = others, excused, data.nobs[::2]
         self.samples = whittle.periodogram(data.sample, data.nobs) if approximate else data.sample
-        self.grid = grid_of(settings.layout)
+        self.grid = grid_of(search.layout)
         shape = len(self.nobs), len(self.grid.orders)
         self.tried, self.confirmed = np.zeros((2, *shape), bool)
         self.rejection = np.zeros(shape, np.int8)
@@ -64,7 +64,7 @@ class Board:
         self.loglik, self.sigma2 = np.full(shape, -np.inf), np.zeros(shape)
         # For each series and seasonal orders, whether a seasonal root has spoiled such a model.
         self.spoiled = np.zeros((shape[0], self.grid.seasonal.max() + 1), bool)
-        self.coefficients = np.zeros((*shape, settings.layout.count))
+        self.coefficients = np.zeros((*shape, search.layout.count))
         self.beta = np.zeros((*shape, data.least_squares.shape[1]))
 
     def best(self) -> np.ndarray:
@@ -76,10 +76,10 @@ class Board:
 
         Each starts from the best model nested in it, or failing that from the best so far.
         """
-        series, layout = np.arange(len(allowed))[:, None], self.settings.layout
-        wanted = np.zeros_like(allowed)
-        wanted[series, cells] = allowed[series, cells] & ~self.tried[series, cells]
-        rows, cells = np.nonzero(wanted)
+        series, layout = np.arange(len(allowed))[:, None], self.search.layout
+        new = np.zeros_like(allowed)
+        new[series, cells] = allowed[series, cells] & ~self.tried[series, cells]
+        rows, cells = np.nonzero(new)
         nested = self.grid.nested[cells]
         scores = self.ranking[rows[:, None], nested]
         parents = nested[np.arange(len(rows)), scores.argmin(1)]
@@ -94,22 +94,24 @@ class Board:
 
     def fit(self, rows: np.ndarray, cells: np.ndarray, starts: np.ndarray) -> None:
         """From one start each, and only well enough to rank the models."""
-        terms, layout = self.grid.terms[cells], self.settings.layout
+        arma, layout = self.grid.arma[cells], self.search.layout
         self.tried[rows, cells] = True
-        enough = self.nobs[rows] >= self._parameters(rows, cells) + 2 * terms.any(1)
+        enough = self.nobs[rows] >= self._parameters(rows, cells) + 2 * arma.any(1)
         self.rejection[rows[~enough], cells[~enough]] = TOO_FEW
-        starts = layout.from_pacf((layout.to_pacf(starts.T).T.clip(-0.99, 0.99) * terms).T).T
+        starts = layout.from_pacf((layout.to_pacf(starts.T).T.clip(-0.99, 0.99) * arma).T).T
         rows, cells, starts = rows[enough], cells[enough], starts[enough]
-        tolerance = _ROUGH_TOLERANCE if self.settings.exact else _SHORTLIST_TOLERANCE
+        tolerance = _ROUGH_TOLERANCE if self.search.options.exact else _SHORTLIST_TOLERANCE
         tolerance = _SCREEN_TOLERANCE if self.approximate else tolerance
 
-        def climb(search: Search, problems: Problem, at: np.ndarray) -> Maxima:
-            own = layout.carry(starts[at], search.objective.layout)
-            if self.settings.exact:
-                return maximize(search, problems, own, tolerance)
+        def climb(maximiser: Maximiser, problems: Problem, at: np.ndarray) -> Maxima:
+            carried = layout.carry(starts[at], maximiser.objective.layout)
+            if self.search.options.exact:
+                return maximize(maximiser, problems, carried, tolerance)
             # One slow problem keeps all the lanes waiting. Should it lead, `confirm` finishes it.
-            found = maximize(replace(search, max_steps=_SHORT_STEPS), problems, own, tolerance)
-            return found._replace(converged=found.converged | True)
+            maxima = maximize(
+                replace(maximiser, max_steps=_SHORT_STEPS), problems, carried, tolerance
+            )
+            return maxima._replace(converged=maxima.converged | True)
 
         self._in_small_layouts(climb, rows, cells)
 
@@ -117,44 +119,44 @@ class Board:
         """Fit as `SARIMA.fit` would, and from the coefficients in the cells too."""
         self.tried[rows, cells] = self.confirmed[rows, cells] = True
 
-        def climb(search: Search, problems: Problem, at: np.ndarray) -> Maxima:
+        def climb(maximiser: Maximiser, problems: Problem, at: np.ndarray) -> Maxima:
             small, (kinds, which) = (
-                search.objective.layout,
+                maximiser.objective.layout,
                 np.unique(cells[at], return_inverse=True),
             )
-            warm = self.settings.layout.carry(self.coefficients[rows[at], cells[at]], small)
-            leaders = maximize(search, problems, warm, TOLERANCE)
+            warm = self.search.layout.carry(self.coefficients[rows[at], cells[at]], small)
+            leaders = maximize(maximiser, problems, warm, TOLERANCE)
             if not every_start:
                 return leaders
-            own = (self.settings.layout.keeping(self.grid.terms[cell]) for cell in kinds)
-            usual = [layout.carry(default_starts(layout), small) for layout in own]
+            layouts = (self.search.layout.keeping(self.grid.arma[cell]) for cell in kinds)
+            usual = [layout.carry(default_starts(layout), small) for layout in layouts]
             owner = np.repeat(np.arange(len(at)), [len(usual[i]) for i in which])
             starts = np.vstack([usual[i] for i in which])
             if worth_screening(small):
-                starts, owner = screened_starts(search, problems, starts, owner)
-            return race(search, problems, leaders, starts, owner, TOLERANCE)
+                starts, owner = screened_starts(maximiser, problems, starts, owner)
+            return race(maximiser, problems, leaders, starts, owner, TOLERANCE)
 
         self._in_small_layouts(climb, rows, cells)
 
     def _in_small_layouts(
         self,
-        climb: Callable[[Search, Problem, np.ndarray], Maxima],
+        climb: Callable[[Maximiser, Problem, np.ndarray], Maxima],
         rows: np.ndarray,
         cells: np.ndarray,
     ) -> None:
-        """Record `climb(search, problems, their places)` for each group that shares a graph."""
-        settings = self.settings
+        """Record `climb(maximiser, problems, their places)` for each group that shares a graph."""
+        search = self.search
         for layout, places in self._layouts(cells):
             objective = whittle.Whittle(layout) if self.approximate else Objective(layout)
-            search = Search(objective, settings.batched, max_steps=_MAX_STEPS)
+            maximiser = Maximiser(objective, search.vectorised, max_steps=_MAX_STEPS)
             for start in range(0, len(places), _CANDIDATES_AT_ONCE):
                 at = places[start : start + _CANDIDATES_AT_ONCE]
                 sample = kernels.rows_of(self.samples, 2 * rows[at] + self.grid.constant[cells[at]])
-                free = settings.layout.carry(self.grid.terms[cells[at]], layout)
-                found = climb(search, Problem(sample, free, np.zeros(len(at))), at)
-                coefficients = layout.carry(found.coefficients, settings.layout)
-                self._record(rows[at], cells[at], found._replace(coefficients=coefficients))
-                settings.advance(len(at))
+                free = search.layout.carry(self.grid.arma[cells[at]], layout)
+                maxima = climb(maximiser, Problem(sample, free, np.zeros(len(at))), at)
+                coefficients = layout.carry(maxima.coefficients, search.layout)
+                self._record(rows[at], cells[at], maxima._replace(coefficients=coefficients))
+                search.advance(len(at))
 
     def _layouts(self, cells: np.ndarray) -> Iterator[tuple[Layout, np.ndarray]]:
         """The layout to fit each cell in. A smaller one runs faster, but is one more to compile.
@@ -162,34 +164,36 @@ class Board:
         The seasonal orders set the size of the state. So there is a layout for each longest lag,
         but one series, which spends most of its time compiling, has one for each longest season.
         """
-        layout = self.settings.layout
+        layout = self.search.layout
         if self.approximate or not len(cells):
             yield layout, np.arange(len(cells))
             return
         periods, lags = np.array([term[1:] for term in layout.terms], int).reshape(-1, 2).T
-        reach = np.where(periods > 1, periods * lags if self.settings.batched else periods, 0)
+        reach = np.where(periods > 1, periods * lags if self.search.vectorised else periods, 0)
         least = layout.period * (layout.period <= SHORT_SEASON)
-        longest = np.max(self.grid.terms[cells] * reach, axis=1, initial=least)
-        for own in np.unique(longest):
-            yield layout.keeping(reach <= own), np.flatnonzero(longest == own)
+        longest = np.max(self.grid.arma[cells] * reach, axis=1, initial=least)
+        for lag in np.unique(longest):
+            yield layout.keeping(reach <= lag), np.flatnonzero(longest == lag)
 
-    def _record(self, rows: np.ndarray, cells: np.ndarray, found: Maxima) -> None:
-        at, settings = (rows, cells), self.settings
+    def _record(self, rows: np.ndarray, cells: np.ndarray, maxima: Maxima) -> None:
+        at, search = (rows, cells), self.search
         light = self.data._replace(sample=None)  # type: ignore[arg-type]
         data = kernels.rows_of(light, 2 * rows + self.grid.constant[cells])
-        self.coefficients[at], self.sigma2[at] = found.coefficients, found.sigma2 * data.scale**2
+        self.coefficients[at], self.sigma2[at] = maxima.coefficients, maxima.sigma2 * data.scale**2
         if not self.approximate:
-            self.beta[at] = data.beta(found.beta)
-        self.loglik[at] = loglik = found.loglik - data.nobs * np.log(data.scale)
-        score = penalty(settings.criterion, self._parameters(rows, cells), data.nobs) - 2 * loglik
-        regular, seasonal = _near_unit_roots(settings.layout, found.coefficients)
+            self.beta[at] = data.beta(maxima.beta)
+        self.loglik[at] = loglik = maxima.loglik - data.nobs * np.log(data.scale)
+        score = (
+            penalty(search.options.criterion, self._parameters(rows, cells), data.nobs) - 2 * loglik
+        )
+        regular, seasonal = _near_unit_roots(search.layout, maxima.coefficients)
         seasonal &= ~self.excused[rows]
-        spoiled = seasonal.any(0) & settings.rejects_roots
+        spoiled = seasonal.any(0) & search.policy.rejects_roots
         self.spoiled[rows[spoiled], self.grid.seasonal[cells[spoiled]]] = True
-        ar, ma = (regular | seasonal) & settings.rejects_roots
-        if not settings.rejects_roots:
-            ar |= rounding_error(settings.layout, found.coefficients, data.nobs) > RUINOUS
-        causes = [np.isinf(found.loglik), np.isinf(score), ar, ma, ~found.converged]
+        ar, ma = (regular | seasonal) & search.policy.rejects_roots
+        if not search.policy.rejects_roots:
+            ar |= rounding_error(search.layout, maxima.coefficients, data.nobs) > RUINOUS
+        causes = [np.isinf(maxima.loglik), np.isinf(score), ar, ma, ~maxima.converged]
         rejection = np.select(causes, [NO_VALUE, TOO_FEW, AR_ROOT, MA_ROOT, UNCONVERGED])
         self.score[at], self.rejection[at] = score, rejection
         self.ranking[at] = np.where(rejection == ACCEPTED, score, np.inf)

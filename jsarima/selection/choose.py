@@ -9,147 +9,137 @@ import numpy as np
 from jsarima import limits
 from jsarima.core.layout import SHORT_SEASON
 from jsarima.data.panel import Panel
-from jsarima.estimation.effects import Effects, differ
-from jsarima.estimation.fit_panel import read_block
-from jsarima.estimation.options import check_names
-from jsarima.regression import design
-from jsarima.regression.design import Extent
-from jsarima.regression.estimates import OK, Estimates
-from jsarima.regression.spec import Spec
+from jsarima.estimation.effects import differ, with_effects_of
+from jsarima.prediction.ensemble import Ensemble
+from jsarima.regression.block import Block, split
+from jsarima.regression.design import Design
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import Extent
+from jsarima.regression.outcome import OK, Note
 from jsarima.results.candidates import Candidates
-from jsarima.results.solution import Members, Solution
+from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
-from jsarima.selection.averaging import average_models
+from jsarima.selection.averaging import MODELS_OF_THE_SEARCH, average_models
 from jsarima.selection.differences import choose_differences, hides_a_season, lowered
-from jsarima.selection.search import refit, search_orders
-from jsarima.selection.settings import Settings
+from jsarima.selection.options import fit_options
+from jsarima.selection.orders import effect_search, search_orders
+from jsarima.selection.search import Search
 
 _BOARD_NUMBERS = 2**24
 _CYCLES_FOR_A_PILOT = 2.5
+_SHORT = Note("The series is short ({seen} observations), so the search left out {left_out}.")
+_HIDDEN_SEASON = Note(
+    "One season of the period is never observed, so there is no seasonal difference, and the "
+    "forecasts for that season mean little."
+)
 
 
-def choose(panel: Panel, settings: Settings, progress: bool | None) -> Solution:
-    layout = settings.layout
-    check_names(layout, panel.exog_names)
+def choose(panel: Panel, search: Search, progress: bool | None) -> Solution:
+    layout = search.layout
     cells = 2 * math.prod(len(block.lags) + 1 for block in layout.blocks)
-    numbers = 2 * cells * (layout.count + len(settings.given) + 5)
+    numbers = 2 * cells * (layout.count + Design.of(panel).required.stop + 3)
     limits.check_size(2 * numbers, "The search", "Lower max_p, max_q, max_P or max_Q.")
-    most = int(np.clip(_BOARD_NUMBERS // numbers, 1, kernels.block_size()))
-    parts = workers.blocks(panel.lengths, most, 1 + len(panel.exog_names))
+    parts = split(panel, int(np.clip(_BOARD_NUMBERS // numbers, 1, kernels.block_size())))
     # A bar of series would stand still while the only one is searched.
-    alone = len(parts) == 1
-    with workers.progress_bar(
-        "Searching", None, progress if alone else False, " models"
-    ) as advance:
-        work = partial(_choose_in_block, panel, replace(settings, advance=advance))
-        found = workers.each_block(work, parts, "Searching", False if alone else progress)
-    entries, candidates, members = zip(*found, strict=True)
-    label = "automatic SARIMA" + ", averaged" * settings.average
-    chosen, averaged = Estimates.join(entries), Members.join(members) if settings.average else None
+    of_models, of_series = (progress, False) if len(parts) == 1 else (False, progress)
+    with workers.progress_bar("Searching", None, of_models, " models") as advance:
+        work = partial(_choose_in_block, panel, replace(search, advance=advance))
+        best, candidates, averages = zip(
+            *workers.each_block(work, parts, "Searching", of_series), strict=True
+        )
+    chosen, average = Estimates.join(best), None
+    used = chosen.model.arma.any(0)
+    if search.options.average:
+        average = Ensemble.of(members for part in averages for members in part)
+        used |= average.arima.entries.model.arma.any(0)
     # Forecasts share one graph whatever was chosen, but for the terms of long seasons.
-    used = chosen.terms.any(0) | (averaged is not None and averaged.entries.terms.any(0))
-    layout = layout.keeping(
-        used | np.array([term[1] <= SHORT_SEASON for term in layout.terms], bool)
-    )
-    averaged = averaged and averaged._replace(entries=averaged.entries.within(layout))
-    solution = Solution(panel, chosen.within(layout), label, Candidates.join(candidates), averaged)
-    return replace(solution, nonnegative=settings.nonnegative).without_unused(settings.wanted)
+    layout = layout.keeping(used | np.array([x[1] <= SHORT_SEASON for x in layout.terms], bool))
+    return Solution(
+        panel,
+        chosen.within(layout),
+        "automatic SARIMA" + ", averaged" * search.options.average,
+        search.vectorised,
+        fit_options(search.options).lasting(),
+        Candidates.join(candidates),
+        average and average.with_entries(average.arima.entries.within(layout)),
+    ).without_unused(search.offer)
 
 
 def _choose_in_block(
-    panel: Panel, settings: Settings, rows: np.ndarray
-) -> tuple[Estimates, Candidates, Members | None]:
-    rows, wanted = np.sort(rows), settings.wanted
-    spec = Spec(settings.layout.factors, box_cox=settings.box_cox)
-    entries, y, x = read_block(spec, panel, rows, optional=wanted.columns)
-    fit_again = partial(refit, settings=settings)
-    held = np.zeros(x.shape[2], bool)
-    effects = Effects(
-        wanted, rows, design.padded(panel, rows)[0], x, held, fit_again, settings.batched
-    )
-    if wanted:
-        entries = _with_effects_of_a_pilot(entries, effects, settings, panel.period)
-    chosen, candidates = _search(entries, effects, settings)
-    if wanted:
-        revised = effects.found(chosen.take(np.searchsorted(chosen.series, rows)))
-        changed = differ(revised, entries)
-        entries = Estimates.join(
-            [
-                entries.take(~changed),
-                entries.take(changed).with_effects_of(revised.take(changed), wanted.columns),
-            ]
-        )
-        if changed.any():
-            again, tried = _search(entries.take(changed), effects, settings)
-            chosen = Estimates.join([chosen.take(~np.isin(chosen.series, rows[changed])), again])
-            candidates = Candidates.join(
-                [candidates.take(~np.isin(candidates.series, rows[changed])), tried]
-            )
-    best = chosen.take(np.searchsorted(chosen.series, rows))
-    members = None
-    if wanted:
-        best = effects.joint(best, every_start=False)
+    panel: Panel, search: Search, series: np.ndarray
+) -> tuple[Estimates, Candidates, Ensemble | None]:
+    block, average = Block.of(panel, np.sort(series)), None
+    blank = block.blank(search.largest)
+    leaders, candidates = (_search_with_effects if search.offer else _search)(block, search, blank)
+    best = _best(leaders)
+    if search.offer:
+        best = effect_search(block, search).joint(best, every_start=False)
         candidates = candidates.rescored(best)
-    if settings.average:
-        candidates, members = average_models(panel, best, chosen, candidates, effects, settings)
+    if search.options.average:
+        candidates, average = average_models(block, search, best, leaders, candidates)
     else:
         candidates = candidates.weighted(best, np.ones(len(best)))
-    _note_short_series(best, settings)
-    for entry in np.flatnonzero(hides_a_season(y, settings.layout.period) & (best.status == OK)):
-        best.note(
-            entry,
-            "One season of the period is never observed, so there is no seasonal difference, and "
-            "the forecasts for that season mean little.",
-        )
-    return best, candidates, members
+    hidden = hides_a_season(block.y, search.layout.period) & (best.status == OK)
+    return _noted_if_short(best, search).noted(hidden, _HIDDEN_SEASON), candidates, average
 
 
-def _search(
-    entries: Estimates, effects: Effects, settings: Settings
+def _search(block: Block, search: Search, entries: Estimates) -> tuple[Estimates, Candidates]:
+    """Differences and then the leading orders, for the series less their effects."""
+    y, exog = block.cleaned(entries), block.required(entries)
+    entries = entries.with_model(differences=choose_differences(y, exog, search))
+    keep = MODELS_OF_THE_SEARCH if search.options.average else 1
+    return search_orders(entries, y, exog, search, keep)
+
+
+def _search_with_effects(
+    block: Block, search: Search, blank: Estimates
 ) -> tuple[Estimates, Candidates]:
-    """Differences and orders, for the series less their effects."""
-    y, exog = effects.cleaned(entries), effects.given(entries)
-    entries = entries.take(np.arange(len(entries)))
-    entries.differences[:] = choose_differences(y, exog, settings)
-    return search_orders(entries, y, exog, settings, keep=settings.kept)
+    """Search with a pilot's effects, and again where the chosen model finds different ones."""
+    entries = with_effects_of(blank, _pilot(block, search, blank))
+    leaders, candidates = _search(block, search, entries)
+    revised = effect_search(block, search).chosen(_best(leaders))
+    changed = differ(revised, entries)
+    if not changed.any():
+        return leaders, candidates
+    again, tried = _search(block, search, with_effects_of(entries, revised).take(changed))
+    leaders = leaders.take(~np.isin(leaders.series, again.series))
+    candidates = candidates.take(~np.isin(candidates.series, again.series))
+    return Estimates.join([leaders, again]), Candidates.join([candidates, tried])
 
 
-def _with_effects_of_a_pilot(
-    entries: Estimates, effects: Effects, settings: Settings, dated_period: int | None
-) -> Estimates:
+def _best(leaders: Estimates) -> Estimates:
+    return leaders.take(np.diff(leaders.series, prepend=-1) > 0)
+
+
+def _pilot(block: Block, search: Search, blank: Estimates) -> Estimates:
     """Find the effects before any choice is made, so that they sway none.
 
     The pilot model is (1,1,1)(0,1,1) at the shortest season. With MA roots free to reach the
     circle, it can imitate a series that is stationary or has no season too.
     """
-    layout, pilot = settings.layout, entries.take(np.arange(len(entries)))
-    y = effects.cleaned(entries)
-    smooth = layout.period in settings.smooth_seasons
+    layout, y = search.layout, block.transformed(blank)
+    smooth = layout.period in search.smooth_seasons
     seasonal = (Extent.of(y).span >= _CYCLES_FOR_A_PILOT * layout.period) & (not smooth)
-    usual = [np.ones_like(seasonal), seasonal, *[0 * seasonal] * len(layout.periods)]
-    for i, given in enumerate(settings.differences):
-        pilot.differences[:, i] = usual[i] if given is None else given
-    pilot.differences[:] = lowered(pilot.differences, y, effects.given(entries), settings)
+    differences = np.zeros_like(blank.model.differences)
+    for i, given in enumerate(search.differences):
+        differences[:, i] = (1, seasonal, 0, 0)[i] if given is None else given
+    differences = lowered(differences, y, block.required(blank), search)
     regular = np.array([term in (("ar", 1, 1), ("ma", 1, 1)) for term in layout.terms], bool)
     seasonal_ma = np.array([term == ("ma", layout.period, 1) for term in layout.terms], bool)
-    pilot.terms[:] = regular | (seasonal_ma & pilot.differences[:, 1:].any(1, keepdims=True))
-    pilot.trend[:, 0] = ~pilot.differences.any(1)
-    pilot = effects.found(effects.fitted(pilot, every_start=True))
-    if settings.box_cox == "auto":
-        pilot = effects.rescaled(pilot, layout.period if layout.period > 1 else dated_period)
-    return entries.with_effects_of(pilot, settings.wanted.columns)
+    arma = regular | (seasonal_ma & differences[:, 1:].any(1, keepdims=True))
+    model = blank.model.put(..., differences=differences, arma=arma).with_constant(
+        differences.sum(1) == 0
+    )
+    effects = effect_search(block, search)
+    pilot = effects.fit(replace(blank, model=model), every_start=True)
+    return effects.chosen(pilot, choose_lambda=search.options.box_cox == "auto")
 
 
-def _note_short_series(entries: Estimates, settings: Settings) -> None:
-    seen, layout = entries.nobs + entries.lost, settings.layout
-    periods = {block.period for block in layout.blocks} - {1, *settings.smooth_seasons}
-    seasonal = min(periods, default=0)
-    short = seen < 3 * max(seasonal, layout.sizes["ar"], layout.sizes["ma"])
-    for entry in np.flatnonzero(short & (entries.status == OK)):
-        shed = "seasonal ARMA terms" if seen[entry] < 3 * seasonal else "the higher orders"
-        if seen[entry] <= 2 * seasonal and not entries.differences[entry, 1:].any():
-            shed = "the season"
-        entries.note(
-            entry,
-            f"The series is short ({seen[entry]} observations), so the search left out {shed}.",
-        )
+def _noted_if_short(entries: Estimates, search: Search) -> Estimates:
+    seen, layout = entries.values.nobs + entries.model.lost, search.layout
+    season = min({block.period for block in layout.blocks} - {1, *search.smooth_seasons}, default=0)
+    short = seen < 3 * max(season, layout.sizes["ar"], layout.sizes["ma"])
+    no_season = (seen <= 2 * season) & ~entries.model.differences[:, 1:].any(1)
+    causes, parts = [no_season, seen < 3 * season], ["the season", "seasonal ARMA terms"]
+    left_out = np.select(causes, parts, "the higher orders")
+    return entries.noted(short & (entries.status == OK), _SHORT, seen=seen, left_out=left_out)

@@ -7,48 +7,49 @@ import numpy as np
 
 from jsarima.analysis._rows import seasons_seen
 from jsarima.core.polynomials import difference
-from jsarima.regression.design import Extent, aligned
+from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.spec import Spec
 from jsarima.regression.standardize import standardize
 from jsarima.selection import difference_tests
-from jsarima.selection.settings import Settings
+from jsarima.selection.search import Search
 
 _ROUNDING = 1e-14
 _FEWEST = 4  # observations to leave after differencing
 
 
-def choose_differences(y: np.ndarray, exog: np.ndarray, settings: Settings) -> np.ndarray:
+def choose_differences(y: np.ndarray, exog: np.ndarray, search: Search) -> np.ndarray:
     """By the tests, unless some differences make the series exactly flat.
 
     Only the shortest season that needs a difference gets one. That leaves a longer season too weak
     for another, which would also use up a whole long period and add to the noise.
     """
-    layout, given = settings.layout, settings.differences
+    layout, given = search.layout, search.differences
     errors = less_regression(y, exog) if exog.shape[2] else y
     chosen = np.tile([count or 0 for count in given], (len(y), 1))
     for i, period in enumerate(layout.periods):
         if i and given[i] is None:
             rows = np.flatnonzero(~chosen[:, 1:].any(1))
-            test = settings.seasonal_test
+            test = search.options.seasonal_test
             chosen[rows, i] = difference_tests.seasonal_differences(errors[rows], period, test)
     if given[0] is None:
-        # The seasons that keep no difference leave slow swings, which are no sign of a unit root.
-        lags = layout.periods[-1] * (len(layout.periods) > 2)
-        for own in np.unique(chosen, axis=0):
-            rows = np.flatnonzero((chosen == own).all(1))
-            w = difference(errors[rows].T, Spec.of(layout, own).lags).T
+        lags = layout.periods[-1] * search.policy.seasons_in_kpss
+        for counts in np.unique(chosen, axis=0):
+            rows = np.flatnonzero((chosen == counts).all(1))
+            w = difference(errors[rows].T, Spec.of(layout, counts).lags).T
             if w.size:
                 chosen[rows, 0] = difference_tests.differences(
-                    w, settings.test, settings.max_d, lags
+                    w, search.options.test, search.options.max_d, lags
                 )
 
     regular, *seasonal = np.eye(len(given), dtype=int)
     simplest_first = np.array(
         [0 * regular, regular, *seasonal, 2 * regular, *(regular + one for one in seasonal)]
     )
-    for own in simplest_first[allowed(simplest_first, settings)][::-1]:
-        chosen[_flat(y, Spec.of(layout, own).lags, own.sum() < 2 and settings.constant)] = own
-    return lowered(chosen, y, exog, settings)
+    for counts in simplest_first[allowed(simplest_first, search)][::-1]:
+        chosen[
+            _flat(y, Spec.of(layout, counts).lags, counts.sum() < 2 and search.options.constant)
+        ] = counts
+    return lowered(chosen, y, exog, search)
 
 
 def exact_period(y: np.ndarray) -> int | None:
@@ -63,27 +64,27 @@ def hides_a_season(y: np.ndarray, period: int) -> np.ndarray:
 
 
 def feasible(
-    differences: np.ndarray, y: np.ndarray, exog: np.ndarray, settings: Settings
+    differences: np.ndarray, y: np.ndarray, exog: np.ndarray, search: Search
 ) -> np.ndarray:
     """Whether each row's differences leave enough points, and every season and regressor."""
     extent, used = Extent.of(y), np.asarray(exog.any(1, where=~np.isnan(y)[..., None]))
-    possible = extent.seen - differences @ settings.layout.periods >= _FEWEST - 1 + used.sum(1)
+    possible = extent.seen - differences @ search.layout.periods >= _FEWEST - 1 + used.sum(1)
     doubtful = possible & (extent.has_gaps | used.any(1))
-    for own in np.unique(differences[doubtful], axis=0):
-        rows = np.flatnonzero(doubtful & (differences == own).all(1))
-        for group, data in standardize(Spec.of(settings.layout, own), y, exog, rows):
+    for counts in np.unique(differences[doubtful], axis=0):
+        rows = np.flatnonzero(doubtful & (differences == counts).all(1))
+        for group, data in standardize(Spec.of(search.layout, counts), y, exog, rows):
             possible[group] = ~(data.unidentified | (data.collinear & used[group]).any(1))
     return possible
 
 
-def allowed(differences: np.ndarray, settings: Settings) -> np.ndarray:
+def allowed(differences: np.ndarray, search: Search) -> np.ndarray:
     """Whether the options leave each row open."""
-    is_open = np.array([count is None for count in settings.differences])
-    given = np.array([count or 0 for count in settings.differences])
+    is_open = np.array([count is None for count in search.differences])
+    given = np.array([count or 0 for count in search.differences])
     chosen = differences * is_open
     return (
         (np.where(is_open, differences >= 0, differences == given)).all(1)
-        & (chosen[:, 0] <= settings.max_d)
+        & (chosen[:, 0] <= search.options.max_d)
         & (chosen[:, 1:].sum(1) <= 1)
     )
 
@@ -99,14 +100,13 @@ def less_regression(y: np.ndarray, exog: np.ndarray) -> np.ndarray:
     return errors
 
 
-def lowered(
-    differences: np.ndarray, y: np.ndarray, exog: np.ndarray, settings: Settings
-) -> np.ndarray:
+def lowered(differences: np.ndarray, y: np.ndarray, exog: np.ndarray, search: Search) -> np.ndarray:
     """Drop chosen differences, the longest first, until the rest are feasible."""
-    rows, is_open = np.arange(len(y)), [count is None for count in settings.differences]
+    rows, is_open = np.arange(len(y)), [count is None for count in search.differences]
+    differences = differences.copy()
     while len(rows):
-        rows = rows[~feasible(differences[rows], y[rows], exog[rows], settings)]
-        droppable = ((differences[rows] > 0) & is_open) * settings.layout.periods
+        rows = rows[~feasible(differences[rows], y[rows], exog[rows], search)]
+        droppable = ((differences[rows] > 0) & is_open) * search.layout.periods
         rows, longest = rows[droppable.any(1)], droppable.argmax(1)[droppable.any(1)]
         differences[rows, longest] -= 1
     return differences

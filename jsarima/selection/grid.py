@@ -28,10 +28,8 @@ class Grid(NamedTuple):
     layout: Layout
     orders: np.ndarray  # (cells, blocks)
     constant: np.ndarray  # (cells,)
-    terms: np.ndarray  # (cells, coefficients)
-    seasonal: (
-        np.ndarray
-    )  # (cells,): a number that cells share if their seasonal orders are the same
+    arma: np.ndarray  # (cells, coefficients)
+    seasonal: np.ndarray  # (cells,): the same number for cells with the same seasonal orders
     neighbours: np.ndarray  # (cells, moves)
     nested: np.ndarray  # (cells, moves), by the moves that only drop terms
 
@@ -45,14 +43,14 @@ class Grid(NamedTuple):
         """The orders of each block, then the constant: (blocks + 1, cells)."""
         return np.vstack([self.orders.T, self.constant]).astype(np.int8)
 
-    def cells_of(self, terms: np.ndarray, constant: np.ndarray) -> np.ndarray:
-        orders = np.array([terms[:, block.at].sum(1) for block in self.layout.blocks], int)
-        return _strides(self.layout)[:-1] @ orders.reshape(-1, len(terms)) + constant
+    def cells_of(self, arma: np.ndarray, constant: np.ndarray) -> np.ndarray:
+        orders = np.array([arma[:, block.at].sum(1) for block in self.layout.blocks], int)
+        return _strides(self.layout)[:-1] @ orders.reshape(-1, len(arma)) + constant
 
     def first_cells(self, largest: np.ndarray, constant: np.ndarray) -> np.ndarray:
         """(series, cells), given each series' largest orders and whether it may have a constant."""
-        wanted = [[first.get(b.field, 0) for b in self.layout.blocks] for first in ({}, *_FIRST)]
-        orders = np.minimum(np.array(wanted, int), largest[:, None])
+        usual = [[first.get(b.field, 0) for b in self.layout.blocks] for first in ({}, *_FIRST)]
+        orders = np.minimum(np.array(usual, int), largest[:, None])
         cells = orders @ _strides(self.layout)[:-1] + constant[:, None]
         return np.column_stack([np.full(len(cells), NOISE), cells])
 
@@ -65,13 +63,13 @@ def grid_of(layout: Layout) -> Grid:
     inside = ((moved >= 0) & (moved < shape)).all(2, keepdims=True)
     neighbours = np.where(inside, moved, places[:, None]) @ _strides(layout)
     orders, constant = places[:, :-1], places[:, -1] > 0
-    terms = np.zeros((len(orders), layout.count), bool)
+    arma = np.zeros((len(orders), layout.count), bool)
     for block, order in zip(layout.blocks, orders.T, strict=True):
-        terms[:, block.at] = order[:, None] >= block.lags
+        arma[:, block.at] = order[:, None] >= block.lags
     of_seasons = orders * [block.period > 1 for block in layout.blocks]
     seasonal = np.unique(of_seasons @ _strides(layout)[:-1], return_inverse=True)[1]
     return Grid(
-        layout, orders, constant, terms, seasonal, neighbours, neighbours[:, (moves <= 0).all(1)]
+        layout, orders, constant, arma, seasonal, neighbours, neighbours[:, (moves <= 0).all(1)]
     )
 
 
@@ -89,6 +87,6 @@ def _moves(layout: Layout) -> np.ndarray:
     moves = (
         move
         for period in dict.fromkeys(periods)
-        for move in product(*((-1, 0, 1) if own == period else (0,) for own in periods))
+        for move in product(*((-1, 0, 1) if axis == period else (0,) for axis in periods))
     )
     return np.array([move for move in moves if any(move)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jsarima.results.mixture import Mixture
+from jsarima.prediction.mixture import Mixture
 
 
 def losses(

@@ -2,13 +2,14 @@
 
 import math
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jsarima import limits
 from jsarima.data.panel import Panel
 from jsarima.regression.orders import check_periods
+from jsarima.types import Option, Periods
 
 Period = float | tuple[float, ...] | str | None
 
@@ -22,7 +23,7 @@ class Seasons(NamedTuple):
     differences: tuple[int | None, ...]  # as given, for each of the lagged
 
 
-def read_period(given: Any) -> Period:
+def read_period(given: Option) -> Period:
     """In its one canonical form: None, "all", a number, or several in ascending order."""
     if given is None or (isinstance(given, str) and given == "all"):
         return given
@@ -41,7 +42,7 @@ def read_period(given: Any) -> Period:
     return tuple(periods) if len(periods) > 1 or periods[0] > limits.PERIOD else periods[0]
 
 
-def seasons_for(period: Period, panel: Panel, D: Any, *, exact: bool) -> Seasons:
+def seasons_for(period: Periods | str, panel: Panel, D: Option, *, exact: bool) -> Seasons:
     """A long whole period gets no Fourier terms if `D` differences it, or the search is `exact`."""
     if isinstance(period, str):
         if not (periods := panel.seasons) and panel.period is None:
@@ -67,7 +68,7 @@ def seasons_for(period: Period, panel: Panel, D: Any, *, exact: bool) -> Seasons
     return Seasons(lagged, smooth, tuple(given[s] for s in lagged))
 
 
-def _one_period(given: Any) -> float:
+def _one_period(given: Option) -> float:
     given = given.item() if getattr(given, "shape", None) == () else given
     number = isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given)
     if not (number and (given == 1 or 2 <= given <= limits.LENGTH)):

@@ -54,7 +54,7 @@ def _promising(board: Board, screen: Board, rows: np.ndarray, cells: np.ndarray)
 
 def _explore(board: Board, allowed: np.ndarray) -> None:
     grid = board.grid
-    if board.settings.stepwise:
+    if board.search.options.stepwise:
         largest = np.column_stack([(allowed * order).max(1) for order in grid.size_by_axis])
         board.visit(grid.first_cells(largest[:, :-1], largest[:, -1]), allowed)
     else:
@@ -84,9 +84,9 @@ def _fit_shortlist(
         board.spoiled[rows, board.grid.seasonal[cells]]
         & _never_accepted(board)[rows, board.grid.seasonal[cells]]
     )
-    wanted = ~done & active[rows] & (((scores < bar[rows]) & ~doomed) | ~accepted[rows])
-    rows, cells = rows[wanted], cells[wanted]
-    order = np.lexsort((scores[wanted], doomed[wanted] | (screen.rejection[rows, cells] > 0), rows))
+    listed = ~done & active[rows] & (((scores < bar[rows]) & ~doomed) | ~accepted[rows])
+    rows, cells = rows[listed], cells[listed]
+    order = np.lexsort((scores[listed], doomed[listed] | (screen.rejection[rows, cells] > 0), rows))
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
     rows, cells = rows[order[rank < most]], cells[order[rank < most]]
     board.fit(rows, cells, screen.coefficients[rows, cells])
@@ -115,9 +115,9 @@ def _confirm_leaders(board: Board, count: int) -> bool:
         if count > 1
         else board.best()[rows, None]
     )
-    wanted = (
+    listed = (
         np.isfinite(board.ranking[rows[:, None], cells]) & ~board.confirmed[rows[:, None], cells]
     )
-    wanted[:, 0] = True
-    board.confirm(rows[np.nonzero(wanted)[0]], cells[wanted])
+    listed[:, 0] = True
+    board.confirm(rows[np.nonzero(listed)[0]], cells[listed])
     return len(rows) > 0

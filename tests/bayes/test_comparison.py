@@ -40,7 +40,7 @@ def test_the_log_likelihood_is_of_each_point_given_all_the_others(airline, poste
 
 
 def test_one_step_densities_are_given_the_past(gappy):
-    draws = gappy.posterior._draws
+    draws = gappy.posterior._state
     found = pointwise.given_past(draws.panel, draws.table([7]))[0]
     drift, *rest = gappy.posterior.draws.iloc[7]
     errors, scored = gappy.y - drift * gappy.time, np.flatnonzero(~np.isnan(gappy.y))[1:]
@@ -70,7 +70,8 @@ def test_leave_future_out_agrees_with_full_refits(airline, posterior):
     expected, variance = [], 0
     refits = airline.model.sample_batch([y[:t] for t in range(12, 40)], draws=4000)
     for t, refit in enumerate(refits, 12):
-        centre, scale = (x[0, :, 0] for x in refit.forecast(1)._mixture[:2])
+        (normal,) = refit.forecast(1)._mixture.kinds
+        centre, scale = normal.centre[0, :, 0], normal.spread[0, :, 0]
         density = stats.norm.pdf(y[t], centre, scale)
         expected.append(np.log(density.mean()))
         variance += density.var() / density.mean() ** 2 / len(density)

@@ -108,7 +108,7 @@ def test_poor_chains_warn_in_words(airline):
 
 
 def test_only_draws_against_the_circle_get_a_note():
-    spec, rng = js.SARIMA((1, 0, 0))._spec, np.random.default_rng(0)
+    spec, rng = js.SARIMA((1, 0, 0))._state, np.random.default_rng(0)
     (note,) = diagnostics.unit_circle_notes(spec, 1 - rng.exponential(0.03, (1000, 1)))
     assert "may need a further difference" in note
     assert not diagnostics.unit_circle_notes(spec, rng.normal(0.97, 0.005, (1000, 1)))
@@ -156,7 +156,7 @@ def test_no_series_affects_another(airline):
 
 
 def test_a_batch_forecasts_from_fewer_draws_where_they_are_dear(posterior, monkeypatch):
-    batch = js.bayes.PosteriorBatch(posterior._draws)
+    batch = js.bayes.PosteriorBatch(posterior._state)
     assert batch.forecast(2).to_frame().equals(batch.forecast(2, draws=200).to_frame())
     monkeypatch.setattr("jsarima.bayes._draws._FORECAST_WORK", 1)
     assert batch.forecast(2).to_frame().equals(batch.forecast(2, draws=50).to_frame())

@@ -128,7 +128,7 @@ def test_endless_degrees_of_freedom_give_the_gaussian_posterior(gappy, quadratur
     ],
 )
 def test_integrating_the_backcasts_out_gives_the_likelihood_with_scales(model, terms):
-    rng, spec = np.random.default_rng(0), model._spec
+    rng, spec = np.random.default_rng(0), model._state
     y, scales = rng.normal(size=30), rng.uniform(0.3, 3, 30)
     y[[0, 3, 20]] = np.nan
     blocks = [terms.get(name, []) for name in ("ar", "ma", "seasonal_ar", "seasonal_ma")]

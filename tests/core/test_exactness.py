@@ -70,7 +70,7 @@ def test_smoothed_gaps(seed):
     dense, _, _, errors, gaps, _, _ = random_case(seed)
     model, y = model_of(dense), with_gaps(errors, gaps)
     values = np.r_[dense.ar, dense.ma, dense.seasonal_ar, dense.seasonal_ma, dense.sigma2]
-    fit = model.fit(y, fixed=dict(zip(model._spec.names(()), values, strict=True)))
+    fit = model.fit(y, fixed=dict(zip(model._state.names(()), values, strict=True)))
     (filled, stderr), (mean, covariance) = fit.interpolate(stderr=True), dense.conditional(y)
     assert_allclose(fit.loglik, dense.loglik(y), rtol=0, atol=1e-8)
     assert_allclose(filled[gaps], mean, rtol=0, atol=1e-8)

@@ -66,7 +66,7 @@ def test_likelihood_forecasts_and_gradient_match_the_oracle(seed, x64):
 
 @pytest.mark.parametrize("ar", [[0.5, -0.3], [1.9, -0.9005]], ids=["mild", "near two unit roots"])
 def test_running_the_filter_backwards_gives_the_gradient_of_storing_it(ar, x64):
-    layout = js.SARIMA((2, 0, 1), (1, 0, 1, 7))._spec.layout
+    layout = js.SARIMA((2, 0, 1), (1, 0, 1, 7))._state.layout
     y = Dense(ar, [0.4], [0.9], [-0.99], period=7).simulate(200, np.random.default_rng(0))
     observed = np.arange(200) < 170
     sample = Sample((y * observed)[:, None], observed)
@@ -129,7 +129,7 @@ def test_orders_have_one_form_and_shared_lags_have_distinct_names():
     )
     model = js.SARIMA(seasonal_order=[(1, 0, 0, 24), (2, 0, 0, 12)])
     assert model.seasonal_order == ((2, 0, 0, 12), (1, 0, 0, 24))
-    assert model._spec.layout.names == ["ar.S.L12", "ar.S12.L24", "ar.S.L24"]
+    assert model._state.layout.names == ["ar.S.L12", "ar.S12.L24", "ar.S.L24"]
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AIRLINE, AIRLINE_TRUTH, airline_series, dense_of, model_of, with_gaps
+from helpers import (
+    AIRLINE,
+    AIRLINE_TRUTH,
+    airline_series,
+    dense_of,
+    entries_of,
+    model_of,
+    with_gaps,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Dense
 
 import jsarima as js
 from jsarima.estimation.outliers import critical_value
 from jsarima.estimation.precision import Precision
-from jsarima.regression.estimates import Estimates
 
 AIR = js.datasets.load("air_passengers")
 LOG_AIRLINE = js.SARIMA((0, 1, 1), (0, 1, 1, 12), box_cox=0)
@@ -48,8 +55,7 @@ def test_air_passengers_give_the_results_of_x13():
 
 def test_the_precision_is_that_of_the_dense_gaussian():
     dense = Dense([0.6], [-0.3], [], [-1.0], 1, 1, 1, 4, (([0.4], 0, [], 6),))
-    entry = Estimates.blank(model_of(dense)._spec, np.zeros(1, int), np.full(1, 50), 0)
-    entry.coefficients[:] = 0.6, -0.3, 0.4, -1.0
+    entry = entries_of(model_of(dense), [50], (0.6, -0.3, 0.4, -1.0))
     whitener, pulses = dense.whitener(50)[0], np.eye(128)[None, [2, 20, 21]]
     gaps = np.linalg.qr(whitener[:, [2, 20, 21]])[0]
     whitener -= gaps @ (gaps.T @ whitener)

@@ -50,7 +50,7 @@ def test_a_regression_reaches_the_dense_optimum_and_its_covariance(gaps):
 
 def test_the_optimiser_s_gradient_is_plain_autodiff_of_the_log_likelihood(x64):
     model = js.SARIMA((2, 0, 1), (1, 0, 1, 4))
-    objective, y = Objective(model._spec.layout), np.random.default_rng(0).normal(size=50)
+    objective, y = Objective(model._state.layout), np.random.default_rng(0).normal(size=50)
     point = np.array([0.4, -0.3, 1.5, 0.2, -0.9])  # the MA angles lie beyond their folds
     sample = Sample(np.column_stack([y, np.ones(50)]), np.ones(50, bool))
     _, gradient, (_, sigma2, mean) = jax.jit(objective.evaluate)(

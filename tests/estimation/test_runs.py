@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import model_of
+from helpers import entries_of, model_of
 from numpy.testing import assert_allclose
 from oracle import Dense, random_model
 
 import jsarima as js
 from jsarima.data.inputs import read_panel
+from jsarima.facade import unwrap
 from jsarima.prediction import predict
-from jsarima.regression.estimates import Estimates
 
 
 def held_at(dense, y):
     model = model_of(dense)
     values = np.r_[dense.ar, dense.ma, dense.seasonal_ar, dense.seasonal_ma, dense.sigma2]
-    return model.fit(y, fixed=dict(zip(model._spec.names(()), values, strict=True)))
+    return model.fit(y, fixed=dict(zip(model._state.names(()), values, strict=True)))
 
 
 def horizons(launched):
@@ -50,9 +50,8 @@ def test_a_batch_may_mix_gaps_and_lengths(launched):
     y = dense.simulate(100, np.random.default_rng(0))
     series = [y, y[:75], np.where(np.arange(100) == 60, np.nan, y)]
     panel = read_panel(series)
-    entries = Estimates.blank(model_of(dense)._spec, np.arange(3), panel.lengths, 0)
-    entries.coefficients[:], entries.sigma2[:] = (-0.4, -0.6), 1
-    found = predict.forecasts(panel, entries, 26, np.zeros((3, 26, 0)), batched=True)
+    entries = entries_of(model_of(dense), panel.lengths, (-0.4, -0.6))
+    found = predict.forecasts(panel, entries, np.zeros((3, 26, 0)), vectorised=True)
     mean, variance = np.transpose([dense.forecast(one, 26) for one in series], (1, 0, 2))
     assert_allclose(found[0], mean, rtol=0, atol=1e-8)
     assert_allclose(found[1] ** 2, variance, rtol=1e-8)
@@ -61,9 +60,11 @@ def test_a_batch_may_mix_gaps_and_lengths(launched):
 
 def path_covariance(fit, h):
     """A path is linear in its shocks, so unit shocks give the exact covariance."""
-    steps = predict.steps_to_simulate(fit._panel, h)
+    steps = predict.steps_to_simulate(unwrap(fit).panel, h)
     shocks = np.vstack([np.zeros(steps), np.eye(steps)])[None]
-    mean, *paths = predict.sample_paths(fit._panel, fit._entry, np.zeros((1, h, 0)), shocks)[0]
+    mean, *paths = predict.sample_paths(
+        unwrap(fit).panel, unwrap(fit).entries, np.zeros((1, h, 0)), shocks
+    )[0]
     return mean, (paths - mean).T @ (paths - mean)
 
 

@@ -7,7 +7,7 @@ from oracle import Dense
 
 import jsarima as js
 from jsarima.core.layout import Layout
-from jsarima.results import findings, surface
+from jsarima.results import surface
 
 AIRLINE, ARMA = js.SARIMA((0, 1, 1), (0, 1, 1, 12)), js.SARIMA((1, 0, 1))
 AIR, NILE = np.log(js.datasets.load("air_passengers"))[:140], js.datasets.load("nile")
@@ -117,7 +117,7 @@ def test_overfitting_reaches_the_lag_that_stands_out():
     ],
 )
 def test_the_advice_names_terms_that_the_model_lacks_and_can_take(lags, layout, period, advice):
-    assert advice in findings._advice_on_lags(pd.Index(lags), layout, [period], "overfit")
+    assert advice in advising._advice_on_lags(pd.Index(lags), layout, [period], "overfit")
 
 
 def rng(seed):

@@ -2,21 +2,18 @@
 
 import numpy as np
 import pytest
+from helpers import mixture_of
 from hypothesis import given, strategies as st
 from scipy import special, stats
 
-from jsarima.results.mixture import Mixture
-
-
-def mixture_of(*components):
-    """For one series and step, from rows of centre, scale, weight, lambda and dof."""
-    centre, scale, weight, lam, dof = np.array(components, float).T[:, None]
-    return Mixture(centre[..., None], scale[..., None], weight / weight.sum(), lam, dof)
+from jsarima.prediction.mixture import Mixture
 
 
 def tail(mixture, x, side):
     """The probability below x, or with a side of -1 above it."""
-    centre, scale, weight, lam, dof = (np.ravel(field) for field in mixture[:5])
+    (kind,) = mixture.kinds
+    fields = kind.centre, kind.spread, kind.weight, kind.scale.lam, getattr(kind, "dof", np.inf)
+    centre, scale, weight, lam, dof = map(np.ravel, fields)
     z = np.where(np.isnan(lam), x, special.boxcox(x, lam) if x >= 0 else -np.inf)
     return weight @ stats.t.cdf(side * (z - centre) / scale, dof)
 
@@ -63,13 +60,13 @@ def test_with_a_negative_lambda_the_mean_is_the_median():
 
 def test_components_with_their_own_shifts():
     centre, scale, weight, shift = np.array([[0.2, 1.0], [0.9, 0.5], [0.4, 0.6], [1.0, 3.0]])
-    shapes = centre[None, :, None], scale[None, :, None], weight[None], np.zeros((1, 2))
-    mixture = Mixture(*shapes, np.full((1, 2), np.inf), shift=shift[None])
+    parts = [mixture_of((centre[i], scale[i], 1, 0, np.inf), shift=shift[i]) for i in (0, 1)]
+    mixture = Mixture.blend(parts, weight)
     each = stats.lognorm(scale, -shift, np.exp(centre))
     assert weight @ each.cdf(mixture.quantile(0.1).item()) == pytest.approx(0.1, abs=1e-12)
     assert mixture.moments()[0].item() == pytest.approx(weight @ each.mean())
     grid = np.linspace(0, 400, 400_001)
     beyond = each.sf(grid[:, None]) @ weight
     mean, square = np.trapezoid(beyond, grid), np.trapezoid(2 * grid * beyond, grid)
-    floored = mixture._replace(floor=np.zeros(1)).moments()
+    floored = Mixture(mixture.kinds, np.array([True])).moments()
     np.testing.assert_allclose(np.ravel(floored), [mean, np.sqrt(square - mean**2)], rtol=2e-3)

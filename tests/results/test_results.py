@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AIRLINE, airline_series, dense_of, with_gaps
+from helpers import AIRLINE, airline_series, dense_of, mixture_of, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import jsarima as js
-from jsarima.results.mixture import Mixture
 
 DATES = pd.date_range("2001-01-01", periods=100, freq="MS")
 Y = pd.Series(with_gaps(airline_series(100), [4, 70]), DATES, name="<b>sales</b>")
@@ -117,8 +116,7 @@ def test_bad_requests_are_named(fit, call, message):
 
 
 def test_a_mixture_across_scales_has_the_quantiles_and_crps_of_its_distribution():
-    fields = [[[10.0], [2.5], [7.0]]], [[[2.0], [0.3], [0.5]]], [[0.5, 0.3, 0.2]]
-    mixture = Mixture(*map(np.array, (*fields, [[np.nan, 0, 0.5]], [[5, np.inf, 9]])))
+    mixture = mixture_of((10, 2, 0.5, np.nan, 5), (2.5, 0.3, 0.3, 0, np.inf), (7, 0.5, 0.2, 0.5, 9))
 
     def cdf(x):
         positive = max(x, 1e-300)

@@ -16,8 +16,9 @@ from hypothesis import given, settings, strategies as st
 from hypothesis.extra import numpy as arrays
 
 import jsarima as js
+from jsarima.facade import unwrap
 from jsarima.files import archive, atomic
-from jsarima.regression.estimates import STATUSES
+from jsarima.regression.outcome import STATUSES, Outcome
 from jsarima.results import saved
 from jsarima.results.candidates import REJECTIONS
 
@@ -47,7 +48,9 @@ def assert_same(a, b):
     """Field by field, so that a field which is added but not saved fails here."""
     assert type(a) is type(b)
     if isinstance(a, js.Fit | js.BatchFit):
-        assert_same(a._solution, b._solution)
+        assert_same(unwrap(a), unwrap(b))
+    elif isinstance(a, Outcome):  # notes are saved as their text
+        assert_same((a.status, a.reasons), (b.status, b.reasons))
     elif dataclasses.is_dataclass(a):
         for name in {field.name for field in dataclasses.fields(a)} - {"source_index"}:
             assert_same(getattr(a, name), getattr(b, name))

@@ -89,7 +89,7 @@ def test_an_accelerator_gets_few_blocks_however_many_cores_there_are(accelerator
 
 @pytest.mark.parametrize("numbers", [10**3, 10**5, 10**7])
 def test_lanes_fit_in_a_share_of_the_memory(accelerator, numbers):
-    lanes = kernels.lane_count(numbers, batched=True)
+    lanes = kernels.lane_count(numbers, vectorised=True)
     assert lanes == 8192 or 2**32 / 16 < 8 * numbers * lanes <= 2**32 / 8
 
 
@@ -98,7 +98,7 @@ def doubled_on(monkeypatch, device, blocks):
     monkeypatch.setattr(compilation, "executable", lambda *_, **__: device)
 
     def work(block):
-        lanes = kernels.lane_count(1, batched=True)
+        lanes = kernels.lane_count(1, vectorised=True)
         return kernels.run(abs, lanes, block, lanes, shared=True)
 
     return np.concatenate(workers.each_block(work, np.arange(1600).reshape(blocks, -1), ""))

@@ -54,7 +54,7 @@ def test_fused_kernels_compile_as_fused_and_agree_with_plain_ones(launched, x64)
 
 def test_a_gpu_s_wide_batch_gets_the_answers_of_a_narrow_one(x64, monkeypatch):
     """It takes its steps in stretches, which overrun the end of a series."""
-    layout, rng = js.SARIMA((1, 0, 1))._spec.layout, np.random.default_rng(0)
+    layout, rng = js.SARIMA((1, 0, 1))._state.layout, np.random.default_rng(0)
     coefficients, ends = rng.uniform(-0.8, 0.8, (2, 3)), np.array([5, 13, 10])
     observed = np.arange(16)[:, None] < ends
     sample = Sample(rng.normal(size=(16, 1, 3)) * observed[:, None], observed)

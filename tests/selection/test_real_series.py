@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import dense_of
+from helpers import dense_of, mixture_of
 from numpy.testing import assert_allclose
 from oracle import Dense
 from scipy import stats
@@ -13,7 +13,6 @@ from jsarima import limits
 from jsarima.data.inputs import read_series
 from jsarima.data.terms import evaluate
 from jsarima.facade import unwrap
-from jsarima.results.mixture import Mixture
 from jsarima.selection.seasons import seasons_for
 
 GAS = js.datasets.load("uk_gas")[-60:]
@@ -130,15 +129,19 @@ def test_only_a_series_that_was_never_negative_is_kept_from_going_so():
 
 
 def test_a_floor_gives_the_moments_of_a_censored_normal():
-    centre, one = np.array([[[-1.0, 0.5, 60]]]), np.ones((1, 1))
-    mixture = Mixture(centre, 2 + 0 * centre, one, one * np.nan, one * np.inf, np.zeros(1))
+    centre = np.array([-1.0, 0.5, 60])
+    mixtures = (mixture_of((m, 2, 1, np.nan, np.inf), floored=True) for m in centre)
     first, second = (
         np.array(
             [stats.norm(m, 2).expect(lambda x, k=k: x**k, lb=0, ub=m + 30) for m in centre.ravel()]
         )
         for k in (1, 2)
     )
-    assert_allclose(np.vstack(mixture.moments()), [first, np.sqrt(second - first**2)], rtol=1e-6)
+    assert_allclose(
+        np.hstack([np.vstack(x.moments()) for x in mixtures]),
+        [first, np.sqrt(second - first**2)],
+        rtol=1e-6,
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,30 +1,23 @@
 """The posterior over orders of one series, and those of a batch."""
 
-import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jsarima import limits
-from jsarima.data import extend
 from jsarima.model import SARIMA, model_of
-from jsarima.prediction import predict
-from jsarima.regression import design
-from jsarima.regression.estimates import STATUSES, labels
+from jsarima.regression.outcome import STATUSES
 from jsarima.regression.spec import TREND_NAMES
-from jsarima.results import doubts
 from jsarima.results.collection import Collection
-from jsarima.results.forecast import Forecast, wrap_paths
-from jsarima.results.notes import about_data
+from jsarima.results.fit_notes import about_data
+from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 from jsarima.selection.order_posterior.prior import order_columns
 from jsarima.selection.order_posterior.tables import Orders
+from jsarima.types import Exog, FilePath, FrameOut, SeriesOut
 
 _MODELS_SHOWN, _LEAST_SHOWN = 10, 0.05
-_NUMBERS_AT_ONCE = 2**22
 _GIVEN = (
     "The probabilities are given the differences and any transform, which evidence cannot compare."
 )
@@ -48,7 +41,7 @@ class OrderPosterior:
     def __init__(self, orders: Orders) -> None:
         self._orders, self._panel, self._entry = orders, orders.solution.panel, orders.entries
         if not self._entry.usable[0]:
-            raise ValueError(self._entry.reason[0])
+            raise ValueError(self._entry.outcome.reason(0))
 
     @property
     def models(self) -> pd.DataFrame:
@@ -86,13 +79,12 @@ class OrderPosterior:
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each draw: its model, and its parameters, with 0 for those that it lacks."""
-        draws = self._orders.draws.entries
-        found = pd.DataFrame(draws.parameters, columns=draws.names(self._panel.exog_names))
-        found["sigma"] = np.sqrt(found.pop("sigma2"))
-        found = found.loc[:, draws.present.any(0)]
-        names = labels(draws.layout, draws.terms, draws.differences, draws.trend)
-        found.insert(0, "model", names, allow_duplicates=True)
-        return found
+        draws = self._orders.draws
+        table = pd.DataFrame(draws.parameters, columns=draws.names)
+        table["sigma"] = np.sqrt(table.pop("sigma2"))
+        table = table.loc[:, draws.present.any(0)]
+        table.insert(0, "model", draws.model.labels(), allow_duplicates=True)
+        return table
 
     @property
     def status(self) -> str:
@@ -102,14 +94,14 @@ class OrderPosterior:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the probabilities, in words. The summary prints them."""
-        return [*filter(None, self._entry.reason), *about_data(self._panel, self._entry)]
+        return [*filter(None, self._entry.outcome.reasons), *about_data(self._panel, self._entry)]
 
     def summary(self) -> Summary:
         """The most probable models, the likely terms, the prior, and what was left unvisited."""
-        models, lam, ess = self.models, self._entry.lam[0], self._orders.ess[0]
+        models, lam, ess = self.models, self._entry.model.scale.lam[0], self._orders.ess[0]
         table = models.set_index("model").rename_axis(None).head(_MODELS_SHOWN)
         table = table[["probability", "stderr", "prior", "log_evidence"]].round(4)
-        facts: dict[str, object] = {"observations": int(self._entry.nobs[0])}
+        facts: dict[str, object] = {"observations": int(self._entry.values.nobs[0])}
         facts |= {} if np.isnan(lam) else {"Box-Cox": f"{lam:.4g}"}
         facts |= {"models visited": len(models), "the rest may hold": f"{self.unvisited:.2g}"}
         facts |= {} if np.isnan(ess) else {"ESS": round(ess)}
@@ -121,26 +113,15 @@ class OrderPosterior:
         of = "" if self._panel.name is None else f" for {self._panel.name}"
         return summarize(f"Posterior over orders{of}", facts, table, [*notes, _GIVEN, *self.notes])
 
-    def forecast(self, h: int, exog: Any = None) -> Forecast:
+    def forecast(self, h: int, exog: Exog = None) -> Forecast:
         """Forecast `h` steps, as the mixture of the exact forecasts of all the draws."""
-        return _forecast(self._orders, h, exog, batched=False)
+        return Forecast(self._orders.solution.forecast(h, exog), many=False)
 
-    def simulate(self, h: int, paths: int = 1000, seed: int = 0, exog: Any = None) -> Any:
+    def simulate(self, h: int, paths: int = 1000, seed: int = 0, exog: Exog = None) -> SeriesOut:
         """Sample paths (paths, h), each from a draw of the model and its parameters."""
-        count = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
-        h, panel, draws = limits.horizon(h, count), self._panel, self._orders.draws.entries
-        future, rng = extend.future_exog(panel, exog, h), np.random.default_rng(seed)
-        picks = np.resize(rng.permutation(len(draws)), count)
-        size, parts = max(1, _NUMBERS_AT_ONCE // (len(panel.values) + h)), []
-        for start in range(0, count, size):
-            part = draws.take(picks[start : start + size])
-            shocks = rng.standard_normal((len(part), 1, predict.steps_to_simulate(panel, h)))
-            drawn = predict.sample_paths(panel, part, future, shocks)
-            parts.append(design.restored(panel, drawn, part.lam)[:, 0])
-        found, floor = np.concatenate(parts), self._orders.solution.floor()
-        return wrap_paths(panel, found if floor is None else np.maximum(found, floor))
+        return self._orders.solution.simulate(h, paths, seed, exog)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the models, the draws and the data to one file, atomically. `js.load` reads it."""
         self._orders.save(path, "orders")
 
@@ -168,43 +149,43 @@ class OrderPosteriorBatch(Collection[OrderPosterior]):
         self._orders, self._panel, self._entries = orders, orders.solution.panel, orders.entries
 
     @property
-    def models(self) -> Any:
+    def models(self) -> FrameOut:
         """Every series' `OrderPosterior.models`, as one long frame with the ids."""
-        found = _models(self._orders)
+        table = _models(self._orders)
         ids = self.ids.take(self._orders.models.series).rename(self.ids.name or self._panel.id_col)
-        return self._panel.native(found.set_axis(ids))
+        return self._panel.native(table.set_axis(ids))
 
     @property
-    def inclusion(self) -> Any:
+    def inclusion(self) -> FrameOut:
         """A frame of the probability that each series' model has each term."""
-        found = _inclusion(self._orders)[0]
-        return self._frame(found.to_numpy(), found.columns)
+        table = _inclusion(self._orders)[0]
+        return self._frame(table.to_numpy(), table.columns)
 
     @property
     def unvisited(self) -> np.ndarray:
         """As `OrderPosterior.unvisited`."""
         return self._orders.unvisited.copy()
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> FrameOut:
         """A row for each series: its status, its most probable model, and the diagnostics."""
         return self._panel.native(self._table())
 
     def summary(self) -> Summary:
         """How the terms' probabilities and the diagnostics are spread over the series."""
-        own = self._table()[["probability", "stderr", "visited", "unvisited", "ess"]]
-        own = own.rename(columns={"probability": "best model", "stderr": "its stderr"})
-        table = pd.concat([_inclusion(self._orders)[0], own.reset_index(drop=True)], axis=1)
+        facts = self._table()[["probability", "stderr", "visited", "unvisited", "ess"]]
+        facts = facts.rename(columns={"probability": "best model", "stderr": "its stderr"})
+        table = pd.concat([_inclusion(self._orders)[0], facts.reset_index(drop=True)], axis=1)
         table = table.quantile([0, 0.25, 0.5, 0.75, 1]).T.round(3)
         table = table.set_axis(["min", "25%", "50%", "75%", "max"], axis=1)
         facts = self._counts() | {"prior weight": self._orders.prior}
         title = f"Posteriors over orders, of {len(self):,} series"
         return summarize(title, facts, table, [_GIVEN, *self._notes()])
 
-    def forecast(self, h: int, exog: Any = None, *, progress: bool | None = None) -> Forecast:
+    def forecast(self, h: int, exog: Exog = None, *, progress: bool | None = None) -> Forecast:
         """Forecast `h` steps of every series, mixing the exact forecasts of its draws."""
-        return _forecast(self._orders, h, exog, batched=True, progress=progress)
+        return Forecast(self._orders.solution.forecast(h, exog, progress), many=True)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the models, the draws and the data to one file, atomically. `js.load` reads it."""
         self._orders.save(path, "orders_batch")
 
@@ -219,11 +200,10 @@ class OrderPosteriorBatch(Collection[OrderPosterior]):
         usable, first, sizes = np.unique(
             orders.models.series, return_index=True, return_counts=True
         )
-        names = labels(entries.layout, entries.terms, entries.differences, entries.trend)
         numbers = np.full((3, len(self)), np.nan)
         numbers[:, usable] = orders.models.probability[first], orders.models.stderr[first], sizes
         columns = {name: getattr(self, name) for name in ("status", "reason", "nobs")}
-        columns["model"] = np.where(entries.usable, names, "")
+        columns["model"] = np.where(entries.usable, entries.model.labels(), "")
         columns |= dict(zip(("probability", "stderr", "visited"), numbers, strict=True))
         return pd.DataFrame(columns | {"unvisited": orders.unvisited, "ess": orders.ess}, self.ids)
 
@@ -232,50 +212,30 @@ def restore(
     kind: str, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> OrderPosterior | OrderPosteriorBatch:
     """What `save` wrote, from the contents of its file."""
-    orders = Orders.restore(meta, arrays)
-    if kind == "orders_batch":
-        return OrderPosteriorBatch(orders)
-    if len(orders.entries) != 1:
-        raise ValueError("a single posterior holds several series")
-    return OrderPosterior(orders)
-
-
-def _trend(orders: Orders) -> np.ndarray:
-    """Whether each series' constant would be a mean, and whether a drift."""
-    return orders.entries.differences.sum(1, keepdims=True) == np.arange(len(TREND_NAMES))
+    orders = Orders.restore(meta, arrays, one_series=kind == "orders")
+    return OrderPosterior(orders) if kind == "orders" else OrderPosteriorBatch(orders)
 
 
 def _models(orders: Orders) -> pd.DataFrame:
-    models, layout = orders.models, orders.entries.layout
-    trend = _trend(orders)[models.series] & models.constant[:, None]
-    names = labels(layout, models.terms, orders.entries.differences[models.series], trend)
+    models, layout = orders.models, orders.entries.model.layout
+    chosen = orders.entries.model.take(models.series).put(..., arma=models.arma)
+    names = chosen.with_constant(models.constant).labels()
     shown = "probability", "stderr", "prior", "log_evidence", "evidence_stderr"
     columns = {"model": names} | {name: getattr(models, name) for name in shown}
-    return pd.DataFrame(columns | order_columns(layout, models.terms, models.constant), copy=True)
+    return pd.DataFrame(columns | order_columns(layout, models.arma, models.constant), copy=True)
 
 
 def _inclusion(orders: Orders) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Probabilities and their errors (series, terms). They are NaN where there is no such term."""
-    models, entries, trend = orders.models, orders.entries, _trend(orders)
-    marks = np.column_stack([models.constant, models.constant, models.terms])
-    found = np.array([models.chance(marked, len(entries)) for marked in marks.T])
-    possible = np.pad(trend, ((0, 0), (0, entries.layout.count)), constant_values=True)
-    found = np.where(possible & entries.usable[:, None], found.transpose(1, 2, 0), np.nan)
-    names = [*TREND_NAMES, *entries.layout.names]
-    probability, stderr = (pd.DataFrame(x, columns=names).loc[:, possible.any(0)] for x in found)
+    models, entries, trend = (
+        orders.models,
+        orders.entries,
+        orders.entries.model.with_constant(True).trend,
+    )
+    marks = np.column_stack([models.constant, models.constant, models.arma])
+    table = np.array([models.chance(marked, len(entries)) for marked in marks.T])
+    possible = np.pad(trend, ((0, 0), (0, entries.model.layout.count)), constant_values=True)
+    table = np.where(possible & entries.usable[:, None], table.transpose(1, 2, 0), np.nan)
+    names = [*TREND_NAMES, *entries.model.layout.names]
+    probability, stderr = (pd.DataFrame(x, columns=names).loc[:, possible.any(0)] for x in table)
     return probability, stderr
-
-
-def _forecast(
-    orders: Orders, h: int, exog: Any, *, batched: bool, progress: bool | None = None
-) -> Forecast:
-    solution, panel = orders.solution, orders.solution.panel
-    future = extend.future_exog(panel, exog, limits.horizon(h, len(orders.draws.entries)))
-    # Even one series has enough draws to fill the lanes of a batch.
-    mixture = solution.predict(future, batched=True, progress=progress)
-    for doubt in (
-        *doubts.of_idle_regressors(panel, orders.entries, future),
-        *doubts.of_runaways(panel, mixture),
-    ):
-        warnings.warn(doubt, stacklevel=3)
-    return Forecast(panel, mixture, solution.label, batched=batched)

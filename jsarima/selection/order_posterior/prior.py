@@ -36,7 +36,7 @@ def log_weights(prior: OrderPrior, grid: Grid) -> np.ndarray:
                 f"function that weighs a model, like lambda m: m.p + m.q <= 2. It is {prior!r}."
             )
         return grid.orders.sum(1) * math.log(prior)
-    models = pd.DataFrame(order_columns(grid.layout, grid.terms, grid.constant))
+    models = pd.DataFrame(order_columns(grid.layout, grid.arma, grid.constant))
     weights = []
     for model in models.itertuples(index=False, name="Orders"):
         if not _is_weight(weight := prior(model)):

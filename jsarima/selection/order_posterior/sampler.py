@@ -98,7 +98,7 @@ class Sampler:
         self.densities, self.nobs = densities, screened.nobs
         self.grid, self.rng = densities.grid, densities.first.generators[0]
         self.cells = cells = np.flatnonzero(np.isfinite(log_prior))
-        self.log_prior, self.terms = log_prior[cells], self.grid.terms[cells]
+        self.log_prior, self.terms = log_prior[cells], self.grid.arma[cells]
         self.sizes = self.grid.size_by_axis[:, cells]
         self.modes, self.rough = _laplace(self.grid, screened, cells)
         self.tallies: dict[int, _Tally] = {}
@@ -244,9 +244,9 @@ def _laplace(grid: Grid, screened: Screened, cells: np.ndarray) -> tuple[np.ndar
     # A maximum on the unit circle would have an infinite score.
     limit = np.exp(-np.array([period for _, period, _ in layout.terms]) / nobs).clip(max=0.995)
     partials = np.nan_to_num(layout.to_pacf(screened.coefficients[cells].T).T)
-    scores = proposal.to_scores(partials.clip(-limit, limit)) * grid.terms[cells]
+    scores = proposal.to_scores(partials.clip(-limit, limit)) * grid.arma[cells]
     modes = np.column_stack([scores, np.log(screened.sigma2[cells]) / 2])
-    volume = np.linalg.slogdet(proposal.information(layout, modes, grid.terms[cells], nobs))[1]
+    volume = np.linalg.slogdet(proposal.information(layout, modes, grid.arma[cells], nobs))[1]
     volume += grid.constant[cells] * np.log(WIDTH**2 * nobs)
     return modes, screened.loglik[cells] - (np.square(scores).sum(1) + volume) / 2
 

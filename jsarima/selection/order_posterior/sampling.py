@@ -16,15 +16,17 @@ from jsarima.bayes._draws import Draws
 from jsarima.bayes._sampling import read_draws
 from jsarima.bayes._targets import read_targets
 from jsarima.data.panel import Panel
-from jsarima.estimation.fit_panel import read_block
-from jsarima.estimation.options import check_names
-from jsarima.regression.estimates import BAD_DATA, FAILED, NOT_CONVERGED, TOO_SHORT, Estimates
-from jsarima.regression.spec import TREND_NAMES, Spec
-from jsarima.results.solution import Members, Solution
+from jsarima.prediction.arima import Drawn
+from jsarima.prediction.ensemble import Ensemble
+from jsarima.regression.block import Block, split
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.outcome import BAD_DATA, NOT_CONVERGED, TOO_SHORT, Note
+from jsarima.regression.spec import Spec
+from jsarima.results.solution import Solution
 from jsarima.runtime import workers
-from jsarima.selection import search
 from jsarima.selection.differences import choose_differences
 from jsarima.selection.grid import grid_of
+from jsarima.selection.options import SearchOptions, fit_options
 from jsarima.selection.order_posterior import prior as priors
 from jsarima.selection.order_posterior.densities import Densities
 from jsarima.selection.order_posterior.sampler import (
@@ -34,17 +36,28 @@ from jsarima.selection.order_posterior.sampler import (
     Sampler,
     Screened,
 )
-from jsarima.selection.order_posterior.tables import Models, Orders
-from jsarima.selection.settings import Settings
+from jsarima.selection.order_posterior.tables import Orders, Visited
+from jsarima.selection.orders import NO_MODEL, allowed_cells, new_board
+from jsarima.selection.samples import Pairs, paired_samples, with_regression
+from jsarima.selection.search import Search
 
 _MOST_MODELS, _BOARD_CELLS = 10_000, 2**15
-# A series in a batch gets the fewest packets. One alone gets what so many multiplications buy.
-_FEWEST_PACKETS, _MOST_PACKETS, _WORK = 160, 2000, 2**25
+# The Monte Carlo budget of a series, in multiplications. It buys packets, within bounds.
+ALONE, IN_A_BATCH = 2**25, 0
+_FEWEST_PACKETS, _MOST_PACKETS = 160, 2000
 _LEAST_EFFORT, _MOST_EFFORT = 0.25, 100
-_FEW = "The series is too short for the posterior of even the smallest model. Use fit."
-_RULED_OUT = (
+_FEW = Note(
+    "The series is too short for the posterior of even the smallest model. Use fit.", TOO_SHORT
+)
+_RULED_OUT = Note(
     "The prior rules out every model that the series' length and differences allow. Give weight "
-    "to smaller models, with and without a constant."
+    "to smaller models, with and without a constant.",
+    BAD_DATA,
+)
+_ROUGH = Note(
+    "The probabilities are rough: the effective sample size is {ess:.0f}, and the unvisited models "
+    "may hold {unvisited:.0%}. Raise effort, or lower max_p, max_q, max_P or max_Q.",
+    NOT_CONVERGED,
 )
 
 
@@ -53,25 +66,31 @@ class _Options(NamedTuple):
     draws: int
     effort: float
     seed: int
+    budget: int
 
 
-class _Block(NamedTuple):
-    entries: Estimates
-    draws: list[Estimates]
-    models: list[Models]
+class _Result(NamedTuple):
+    """Of some series."""
+
+    entries: Estimates  # the most probable models
+    draws: Estimates
+    visited: Visited
+    unvisited: np.ndarray
+    ess: np.ndarray
 
 
 def sample(
     panel: Panel,
-    settings: Settings,
+    search: Search,
     prior: priors.OrderPrior,
     draws: int,
     effort: float,
     seed: int,
     progress: bool | None,
+    budget: int,
 ) -> Orders:
-    layout = settings.layout
-    check_names(layout, panel.exog_names)
+    _refuse_what_only_a_search_takes(search)
+    layout = search.layout
     cells = 2 * math.prod(len(block.lags) + 1 for block in layout.blocks)
     if cells > _MOST_MODELS:
         raise ValueError(
@@ -84,125 +103,138 @@ def sample(
     numbers = 2 * len(panel) * draws * (layout.count + len(panel.exog_names) + 12)
     what = f"{draws:,} draws of {len(panel):,} series"
     limits.check_size(numbers, what, "Ask for fewer draws, or split the batch.")
-    options = _Options(priors.log_weights(prior, grid_of(layout)), draws, float(effort), seed)
+    options = _Options(
+        priors.log_weights(prior, grid_of(layout)), draws, float(effort), seed, budget
+    )
 
-    facts = np.full((2, len(panel)), np.nan)
-    parts = workers.blocks(panel.lengths, _BOARD_CELLS // cells, 1 + len(panel.exog_names))
-    work = partial(_sample_block, panel, settings, options, facts)
-    blocks = workers.each_block(work, parts, "Sampling", progress)
-    drawn = Estimates.join([part for block in blocks for part in block.draws])
+    work = partial(_sample_block, panel, search, options)
+    blocks = workers.each_block(work, split(panel, _BOARD_CELLS // cells), "Sampling", progress)
+    entries, drawn, visited, *facts = zip(*(x for block in blocks for x in block), strict=True)
+    order = np.argsort(np.concatenate([part.series for part in entries]))
     solution = Solution(
         panel,
-        Estimates.join([block.entries for block in blocks]),
+        Estimates.join(entries),
         "Posterior over orders",
-        members=Members.of(drawn),
-        nonnegative=settings.nonnegative,
+        options=fit_options(search.options).lasting(),
+        average=Ensemble(Drawn.of(Estimates.join(drawn))),
     )
-    models = Models.join([part for block in blocks for part in block.models])
-    return Orders(solution, models, facts[0], facts[1], priors.describe(prior))
+    unvisited, ess = (np.concatenate(x)[order] for x in facts)
+    return Orders(solution, Visited.join(visited), unvisited, ess, priors.describe(prior))
+
+
+def _refuse_what_only_a_search_takes(search: Search) -> None:
+    if search.options.average:
+        raise ValueError("A posterior's forecasts already mix the models. Drop average=True.")
+    if search.options.criterion != SearchOptions.criterion:
+        raise ValueError(
+            "A posterior weighs models by their evidence, so drop criterion. To favour smaller "
+            "models, give a smaller prior, like prior=0.2."
+        )
+    if search.offer or search.smooth_seasons:
+        periods = [s for s in search.layout.periods[1:] if s not in search.smooth_seasons]
+        plain = f"js.AutoSARIMA(period={periods if len(periods) > 1 else max(periods, default=1)})"
+        raise ValueError(
+            "A posterior over orders does not choose outliers, calendar terms or Fourier "
+            f"terms. Let this recipe's `fit` choose them, then call {plain}.sample(y, "
+            "exog=fit.terms). A batch takes js.regressors terms as exog."
+        )
 
 
 def _sample_block(
-    panel: Panel, settings: Settings, options: _Options, facts: np.ndarray, rows: np.ndarray
-) -> _Block:
-    """It enters each series' unvisited probability and ESS in `facts`."""
-    spec = Spec(settings.layout.factors, box_cox=settings.box_cox)
-    entries, y, x = read_block(spec, panel, np.sort(rows))
-    exog = x[..., len(TREND_NAMES) :]
-    entries.differences[:] = choose_differences(y, exog, settings)
-    entries.terms[:] = entries.trend[:] = False
-    grid, block = grid_of(settings.layout), _Block(entries, [], [])
-    screens = dict(_screens(entries, y, exog, settings, options.log_weights))
-    whites = _white_noise(panel, entries, list(screens), settings, options.seed)
-    sampled = np.zeros(len(entries), bool)
-    for entry, (screened, allowed) in screens.items():
-        allowed &= np.isin(grid.constant, list(whites[entry]))
+    panel: Panel, search: Search, options: _Options, series: np.ndarray
+) -> list[_Result]:
+    block, grid = Block.of(panel, np.sort(series)), grid_of(search.layout)
+    entries = block.blank(search.largest)
+    y, exog = block.transformed(entries), block.required(entries)
+    entries = entries.with_model(differences=choose_differences(y, exog, search), arma=False)
+    entries, groups = paired_samples(entries, y, exog, search, constant=search.options.constant)
+    screens = dict(_screens(entries, y, groups, search, options.log_weights))
+    whites = _white_noise(panel, entries, list(screens), search, options.seed)
+    results, is_sampled = [], np.zeros(len(entries), bool)
+    for row, (screened, allowed) in screens.items():
+        allowed &= np.isin(grid.constant, list(whites[row]))
         if not allowed.any():
-            partial_prior = np.isinf(options.log_weights).any()
-            entries.refuse(entry, *((BAD_DATA, _RULED_OUT) if partial_prior else (TOO_SHORT, _FEW)))
+            entries = entries.refused(
+                [row], _RULED_OUT if np.isinf(options.log_weights).any() else _FEW
+            )
             continue
-        densities = Densities(grid, whites[entry])
+        densities = Densities(grid, whites[row])
         log_prior = log_softmax(np.where(allowed, options.log_weights, -np.inf))
-        packets = _FEWEST_PACKETS if settings.batched else _WORK // densities.work
-        packets = round(options.effort * min(max(packets, _FEWEST_PACKETS), _MOST_PACKETS))
-        everywhere = settings.exact or not settings.stepwise
+        packets = min(max(options.budget // densities.work, _FEWEST_PACKETS), _MOST_PACKETS)
+        everywhere = search.options.exact or not search.options.stepwise
         sampler = Sampler(densities, screened, log_prior)
-        if (found := sampler.run(packets, options.draws, everywhere=everywhere)) is None:
-            entries.refuse(entry, FAILED, "No model has a likelihood on this series.")
+        sampled = sampler.run(round(options.effort * packets), options.draws, everywhere=everywhere)
+        if sampled is None:
+            entries = entries.refused([row], NO_MODEL)
             continue
-        sampled[entry], facts[:, entries.series[entry]] = True, (found.unvisited, found.ess)
-        _enter(block, entry, found, log_prior)
-
-    # A series that follows its differences exactly has that one model, and the others have none.
-    block.draws.append(entries.take(~sampled))
-    exact = entries.take(~sampled & entries.usable)
-    facts[0, exact.series], ones = 0, np.ones(len(exact))
-    numbers = ones, np.nan * ones, np.inf * ones, 0 * ones
-    block.models.append(Models(exact.series, exact.terms, exact.trend.sum(1) > 0, *numbers))
-    return block
+        is_sampled[row] = True
+        results.append(_of_sampled(entries.take([row]), sampled, log_prior))
+    return [*results, _of_unsampled(entries.take(~is_sampled))]
 
 
 def _screens(
-    entries: Estimates, y: np.ndarray, exog: np.ndarray, settings: Settings, log_weights: np.ndarray
+    entries: Estimates, y: np.ndarray, groups: list[Pairs], search: Search, log_weights: np.ndarray
 ) -> Iterator[tuple[int, tuple[Screened, np.ndarray]]]:
     """For each entry that has noise to model, every cell's screen and whether it is allowed."""
-    for rows, data, has_constant in search.paired_samples(entries, y, exog, settings):
-        own = entries.take(rows)
-        board = search.new_board(own, y[rows], data, settings, approximate=True)
-        allowed = search.allowed_cells(own, y[rows], has_constant, settings) & np.isfinite(
-            log_weights
-        )
+    for rows, data, has_constant in groups:
+        part = entries.take(rows)
+        board = new_board(part, y[rows], data, search, approximate=True)
+        allowed = allowed_cells(part, y[rows], has_constant, search) & np.isfinite(log_weights)
         for size in range(board.grid.size.max() + 1):
             board.visit(np.flatnonzero(board.grid.size == size), allowed)
         allowed &= np.isfinite(board.loglik)
-        for i, entry in enumerate(rows.tolist()):
-            found = board.coefficients[i], board.sigma2[i], board.loglik[i], int(board.nobs[i])
-            yield entry, (Screened(*found), allowed[i])
+        for i, row in enumerate(rows.tolist()):
+            cells = board.coefficients[i], board.sigma2[i], board.loglik[i], int(board.nobs[i])
+            yield row, (Screened(*cells), allowed[i])
 
 
 def _white_noise(
-    panel: Panel, entries: Estimates, wanted: list[int], settings: Settings, seed: int
+    panel: Panel, entries: Estimates, rows: list[int], search: Search, seed: int
 ) -> dict[int, dict[bool, Target]]:
-    """Each wanted entry's density without ARMA terms, by whether it has a constant."""
-    found: dict[int, dict[bool, Target]] = {entry: {} for entry in wanted}
-    layout, at = settings.layout.with_terms(()), np.array(wanted, int)
-    for spec, group in entries.take(at).by_differences_and_trend():
-        own, order = panel.take(entries.series[at[group]]), len(spec.lags)
-        for constant in (False, True) if settings.constant and order < 2 else (False,):
+    """The density of each of these entries without ARMA terms, by whether it has a constant."""
+    densities: dict[int, dict[bool, Target]] = {entry: {} for entry in rows}
+    layout, at = search.layout.with_terms(()), np.array(rows, int)
+    for spec, group in entries.model.take(at).by_differences_and_trend():
+        alike, order = panel.take(entries.series[at[group]]), len(spec.lags)
+        for constant in (False, True) if search.options.constant and order < 2 else (False,):
             trend = constant and order == 0, constant and order == 1
             white = Spec.of(layout, spec.differences, trend)
-            white = replace(white, box_cox=settings.box_cox, shift=panel.shift)
-            blank = Draws.blank(white, own, 1, None, seed)
-            for rows, target in read_targets(blank, np.arange(len(own)))[1]:
-                for i, entry in enumerate(at[group[rows]].tolist()):
-                    found[entry][constant] = target.take([i])
-    return found
+            white = replace(white, box_cox=search.largest.box_cox, shift=search.largest.shift)
+            blank = Draws.blank(white, alike, 1, None, seed)
+            for places, target in read_targets(blank, np.arange(len(alike)))[1]:
+                for i, entry in enumerate(at[group[places]].tolist()):
+                    densities[entry][constant] = target.take([i])
+    return densities
 
 
-def _enter(block: _Block, entry: int, found: Sampled, log_prior: np.ndarray) -> None:
-    entries, grid = block.entries, grid_of(block.entries.layout)
-    terms, constant = grid.terms[found.cells], grid.constant[found.cells]
-    trend = constant[:, None] & (entries.differences[entry].sum() == np.arange(len(TREND_NAMES)))
-    series, prior = np.full(len(terms), entries.series[entry]), np.exp(log_prior[found.cells])
-    numbers = found.probability, prior, found.log_evidence, found.evidence_stderr
-    block.models.append(Models(series, terms, constant, *numbers))
+def _of_sampled(entry: Estimates, sampled: Sampled, log_prior: np.ndarray) -> _Result:
+    grid, owners = grid_of(entry.model.layout), sampled.owners
+    arma, constant = grid.arma[sampled.cells], grid.constant[sampled.cells]
+    numbers = np.exp(log_prior[sampled.cells]), sampled.log_evidence, sampled.evidence_stderr
+    visited = Visited(entry.series.repeat(len(arma)), arma, constant, sampled.probability, *numbers)
 
-    draws = entries.take(np.full(len(found.owners), entry))
-    draws.terms[:], draws.trend[:] = terms[found.owners], trend[found.owners]
-    level, beta, coefficients, sigma = np.split(
-        found.parameters, [1, -1 - grid.layout.count, -1], 1
+    beta, coefficients, sigma = np.split(sampled.parameters, [-1 - grid.layout.count, -1], 1)
+    draws = entry.take(0 * owners).with_model(arma=arma[owners])
+    draws = with_regression(draws, constant[owners], np.roll(beta, -1, axis=1))
+    draws = draws.with_values(
+        beta=draws.values.beta * draws.model.columns,
+        coefficients=coefficients * draws.model.arma,
+        sigma2=sigma[:, 0] ** 2,
     )
-    draws.beta[:] = np.hstack([level, level, beta]) * draws.regressors
-    draws.coefficients[:], draws.sigma2[:] = coefficients * draws.terms, sigma[:, 0] ** 2
-    block.draws.append(draws)
 
-    best = found.probability.argmax()
-    entries.terms[entry], entries.trend[entry] = terms[best], trend[best]
-    if found.ess < LEAST_ESS or found.unvisited > MOST_UNVISITED:
-        entries.status[entry] = NOT_CONVERGED
-        entries.note(
-            entry,
-            f"The probabilities are rough: the effective sample size is {found.ess:.0f}, and the "
-            f"unvisited models may hold {found.unvisited:.0%}. Raise effort, or lower max_p, "
-            "max_q, max_P or max_Q.",
-        )
+    best, ess, unvisited = sampled.probability.argmax(), sampled.ess, sampled.unvisited
+    entry = replace(
+        entry, model=entry.model.put(..., arma=arma[best]).with_constant(constant[best])
+    )
+    if ess < LEAST_ESS or unvisited > MOST_UNVISITED:
+        entry = entry.noted([0], _ROUGH, ess=ess, unvisited=unvisited)
+    return _Result(entry, draws, visited, np.array([unvisited]), np.array([ess]))
+
+
+def _of_unsampled(entries: Estimates) -> _Result:
+    """A series that follows its differences exactly has that one model; others have none."""
+    exact = entries.take(entries.usable)
+    numbers = (np.full(len(exact), x, float) for x in (1, np.nan, np.inf, 0))
+    visited = Visited(exact.series, exact.model.arma, exact.model.trend.sum(1) > 0, *numbers)
+    unknown = np.full(len(entries), np.nan)
+    return _Result(entries, entries, visited, np.where(entries.usable, 0, unknown), unknown)

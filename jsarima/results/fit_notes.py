@@ -6,7 +6,8 @@ from jsarima.core.layout import Block
 from jsarima.data.notes import about_dates
 from jsarima.data.panel import Panel
 from jsarima.estimation.rounding import NOTICEABLE, rounding_error
-from jsarima.regression.estimates import EXACT, Estimates
+from jsarima.regression.estimates import Estimates
+from jsarima.regression.outcome import EXACT
 from jsarima.regression.spec import Spec
 
 # Moduli of a block's inverse roots, in its own lag.
@@ -14,52 +15,52 @@ _ON_THE_CIRCLE, _NEAR_THE_CIRCLE = 0.995, 0.95
 _NEARLY_NONSTATIONARY_D = 0.49
 
 
-def notes(entry: Estimates) -> list[str]:
+def about_fit(entry: Estimates) -> list[str]:
     """The notes on a single entry, which must be in its own layout."""
-    found = [entry.reason[0]] if entry.reason[0] else []
+    notes = [*filter(None, entry.outcome.reasons)]
     if entry.status[0] == EXACT:
-        return found
-    spec, layout = entry.spec(0), entry.layout
+        return notes
+    spec, layout = entry.model.spec(0), entry.model.layout
     for block in sorted(layout.blocks, key=lambda block: (block.period, block.sign)):
-        found += _of_root(block, _outermost_root(block, entry), spec)
-    if rounding_error(layout, entry.coefficients, entry.nobs)[0] > NOTICEABLE:
-        found.append(
+        notes += _of_root(block, _outermost_root(block, entry), spec)
+    if rounding_error(layout, entry.values.coefficients, entry.values.nobs)[0] > NOTICEABLE:
+        notes.append(
             "The AR roots are so near the unit circle that rounding limits the accuracy of the "
             "estimates and the log-likelihood. Difference the series."
         )
     if on_boundary(entry):
-        found.append("Standard errors and tests do not hold for a coefficient on the boundary.")
-    if any(entry.nobs[0] <= block.period > 1 for block in layout.blocks):
-        found.append(
+        notes.append("Standard errors and tests do not hold for a coefficient on the boundary.")
+    if any(entry.values.nobs[0] <= block.period > 1 for block in layout.blocks):
+        notes.append(
             "Only one period is left after differencing: it cannot tell the seasonal terms."
         )
-    if layout.fractional and abs(d := entry.coefficients[0, -1]) > _NEARLY_NONSTATIONARY_D:
+    if layout.fractional and abs(d := entry.values.coefficients[0, -1]) > _NEARLY_NONSTATIONARY_D:
         cure = (
             "Difference the series, and add 1 to d" if d > 0 else "It is probably over-differenced"
         )
-        found.append(f"d is at the edge of the range (-0.5, 0.5). {cure}.")
-    return found
+        notes.append(f"d is at the edge of the range (-0.5, 0.5). {cure}.")
+    return notes
 
 
 def about_data(panel: Panel, entries: Estimates) -> list[str]:
     """For the models of one series or of a batch, what their dates do to their seasons."""
-    specs = [spec for spec, _ in entries.by_differences_and_trend()]
-    seasonal_terms = any(".S." in name for name in entries.layout.names)
+    specs = [spec for spec, _ in entries.model.by_differences_and_trend()]
+    seasonal_terms = any(".S." in name for name in entries.model.layout.names)
     return about_dates(panel, seasonal_terms or any(lag > 1 for s in specs for lag in s.lags))
 
 
 def on_boundary(entry: Estimates) -> list[str]:
     """The estimated MA coefficients whose polynomial has a root on the unit circle."""
-    moving_averages = (block for block in entry.layout.blocks if block.side == "ma")
+    moving_averages = (block for block in entry.model.layout.blocks if block.side == "ma")
     blocks = [block for block in moving_averages if _place(_outermost_root(block, entry)) == "on"]
-    names = [name for block in blocks for name in entry.layout.names[block.at]]
-    return [name for name in names if name not in entry.fixed]
+    names = [name for block in blocks for name in entry.model.layout.names[block.at]]
+    return [name for name in names if name not in entry.values.fixed]
 
 
 def _of_root(block: Block, root: complex, spec: Spec) -> Iterator[str]:
     kind, side = "seasonal " * (block.period > 1), block.side.upper()
     subject = f"A seasonal {side} root" if kind else f"An {side} root"
-    subject += f" at period {block.period}" * (bool(kind) and len(spec.factors) > 2)
+    subject += f" at period {block.period}" * (bool(kind) and spec.layout.has_several_seasons)
     if block.side == "ar":
         if abs(root) > _ON_THE_CIRCLE and abs(root - 1) < 1 - _NEAR_THE_CIRCLE:
             yield f"{subject} is near 1: the series may need a further {kind}difference."
@@ -78,5 +79,5 @@ def _place(root: complex) -> str:
 
 def _outermost_root(block: Block, entry: Estimates) -> complex:
     """The inverse root of the largest modulus, or the one at 1 if that is as large."""
-    roots = block.inverse_roots(entry.coefficients[0])
+    roots = block.inverse_roots(entry.values.coefficients[0])
     return max(roots, key=lambda root: abs(root) + 1e-3 * root.real, default=0)

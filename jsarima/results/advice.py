@@ -7,7 +7,7 @@ import pandas as pd
 
 from jsarima import analysis
 from jsarima.core.layout import SIDES, Layout
-from jsarima.results.fit import Fit
+from jsarima.regression.estimates import Estimates
 
 Test = analysis.HypothesisTest | None
 Tests = Mapping[str, Test]
@@ -58,7 +58,7 @@ def of_spikes(
 
 def _advice_on_lags(lags: pd.Index, layout: Layout, periods: Sequence[int], overfit: str) -> str:
     larger = suggested_layouts(lags, layout, periods)
-    terms = [name_of(added_terms(layout, own)[-1], layout) for own in larger]
+    terms = [name_of(added_terms(layout, wider)[-1], layout) for wider in larger]
     advice = [f"Try {' or '.join(terms)}: {overfit} tests each."] if terms else []
     if any(period not in layout.periods and _seasons(lags, period) for period in periods):
         advice.append(_BY_REGRESSORS)
@@ -70,13 +70,13 @@ def _advice_on_lags(lags: pd.Index, layout: Layout, periods: Sequence[int], over
 def suggested_layouts(lags: pd.Index, layout: Layout, periods: Sequence[int]) -> list[Layout]:
     """For the first short lag and the first of each season, a larger AR side and a larger MA side:
     one that reaches the lag, or has one more term if it does already."""
-    found = {1: [lag for lag in lags if lag <= _SHORT_LAG and (lag == 1 or lag not in periods)]}
-    found |= {own: _seasons(lags, own) for own in periods if own in layout.periods[1:]}
+    spikes = {1: [lag for lag in lags if lag <= _SHORT_LAG and (lag == 1 or lag not in periods)]}
+    spikes |= {s: _seasons(lags, s) for s in periods if s in layout.periods[1:]}
     return [
-        with_more(layout, [(side, period)], reach=own[0])
-        for period, own in found.items()
+        with_more(layout, [(side, period)], reach=at[0])
+        for period, at in spikes.items()
         for side in SIDES
-        if own
+        if at
     ]
 
 
@@ -142,35 +142,36 @@ def of_normality(tests: Tests, has_outliers: bool, is_transformed: bool) -> Iter
 def of_roots(notes: list[str], roots: pd.DataFrame) -> list[str]:
     """The fit's own notes, each with a next step, and the AR cycles that hardly die out."""
     advice = " The model may have a term too many, or a cycle that js.regressors.fourier suits."
-    found = [note + advice * note.endswith("the unit circle.") for note in notes]
+    findings = [note + advice * note.endswith("the unit circle.") for note in notes]
     undamped = roots[(roots["side"] == "ar") & ~roots["seasonal"] & (roots["modulus"] < _UNDAMPED)]
     cycles = dict.fromkeys(f"{steps:.4g}" for steps in undamped["period"] if np.isfinite(steps))
     if cycles:
-        found.append(
+        findings.append(
             f"AR roots near the unit circle give a cycle of {_listed(list(cycles))} steps that "
             "hardly dies out. Try a seasonal difference, or js.regressors.fourier."
         )
-    return found
+    return findings
 
 
-def common_factors(fit: Fit) -> pd.DataFrame:
+def common_factors(entry: Estimates) -> pd.DataFrame:
     """Inverse roots, each in its own block's lag, that are closer than the sample can tell."""
-    entry, near = fit._entry, np.clip(2 / np.sqrt(fit.nobs), 0.1, 0.25)
+    near = np.clip(2 / np.sqrt(entry.values.nobs[0]), 0.1, 0.25)
     roots = {
-        (b.side, b.period): b.inverse_roots(entry.coefficients[0]) for b in entry.layout.blocks
+        (b.side, b.period): b.inverse_roots(entry.values.coefficients[0])
+        for b in entry.model.layout.blocks
     }
     # One of each conjugate pair is enough.
-    roots = {block: own[(own.imag >= 0) & (own != 0)] for block, own in roots.items()}
+    roots = {block: z[(z.imag >= 0) & (z != 0)] for block, z in roots.items()}
     pairs = [
         (period > 1, a, m, abs(a - m), period)
-        for period in entry.layout.periods
+        for period in entry.model.layout.periods
         for a in roots.get(("ar", period), ())
         for m in roots.get(("ma", period), ())
         if abs(a - m) < near
     ]
     types = {"seasonal": bool, "ar": complex, "ma": complex, "distance": float, "season": int}
     table = pd.DataFrame(pairs, columns=list(types)).astype(types)
-    return table if len(entry.layout.factors) > 2 else table.drop(columns="season")
+    return table if entry.model.layout.has_several_seasons else table.drop(columns="season")
 
 
 def of_common_factors(factors: pd.DataFrame) -> Iterator[str]:

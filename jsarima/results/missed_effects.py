@@ -6,8 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from jsarima.estimation.outliers import mostly_equal
-from jsarima.regression.estimates import OK
-from jsarima.results import doubts, shocks
+from jsarima.regression.outcome import OK
+from jsarima.results import forecast_warnings, shocks
 from jsarima.results.solution import Solution
 
 _FEWEST = 20  # residuals
@@ -19,22 +19,22 @@ _HARMONICS = np.r_[1:4, 4:12:0.5]
 _WITHOUT_DATES: dict[int, tuple[float, ...]] = {24: (168,), 48: (336,), 7: (365.25,)}
 
 
-def hints(solution: Solution, residuals: np.ndarray) -> list[str]:
+def notes(solution: Solution, residuals: np.ndarray) -> list[str]:
     """`residuals` are standardised, and NaN where there is none."""
     if solution.entries.status[0] != OK:
         return []
-    found = [*_shock_at_the_end(solution), *_runaway(solution)]
+    missed = [*_shock_at_the_end(solution), *_runaway(solution)]
     if np.count_nonzero(~np.isnan(residuals)) >= _FEWEST:
-        found += [*_gross_outlier(solution, residuals), *_further_seasons(solution, residuals)]
-    return found
+        missed += [*_gross_outlier(solution, residuals), *_further_seasons(solution, residuals)]
+    return missed
 
 
 def _shock_at_the_end(solution: Solution) -> Iterator[str]:
     panel, entry = solution.panel, solution.entries
     last = np.flatnonzero(~np.isnan(panel.values))[-1:]
-    for kind in entry.shock_kinds[shocks.at_the_end(entry, last)]:
-        models = solution.members.entries if solution.members else entry
-        kinds = set(models.shock_kinds[shocks.at_the_end(models, last.repeat(len(models)))])
+    for kind in entry.shocks.kinds[entry.shocks.at(last)]:
+        mixed = solution.ensemble.arima.entries.shocks
+        kinds = set(mixed.kinds[mixed.at(last)])
         reading = "The forecast mixes both readings."
         if len(kinds) < 2:
             reading = (
@@ -49,14 +49,14 @@ def _shock_at_the_end(solution: Solution) -> Iterator[str]:
 
 def _runaway(solution: Solution) -> Iterator[str]:
     panel, entry = solution.panel, solution.entries
-    if not np.isnan(entry.lam[0]) and not solution.members:
+    if entry.model.scale.has_transform[0] and not solution.average:
         future = np.zeros((1, _FAR_AHEAD, len(panel.exog_names)))
         future[:] = np.nan_to_num(panel.exog[-1])
-        yield from doubts.of_runaways(panel, solution.predict(future, batched=False))
+        yield from forecast_warnings.of_runaways(panel, entry, solution.predict(future))
 
 
 def _gross_outlier(solution: Solution, residuals: np.ndarray) -> Iterator[str]:
-    if solution.entries.shock_kinds.size or mostly_equal(solution.panel.values[None])[0]:
+    if solution.entries.shocks.places or mostly_equal(solution.panel.values[None])[0]:
         return
     sizes = np.abs(residuals)
     scale = np.nanmedian(sizes) / NormalDist().inv_cdf(0.75)
@@ -73,10 +73,10 @@ def _gross_outlier(solution: Solution, residuals: np.ndarray) -> Iterator[str]:
 
 def _further_seasons(solution: Solution, residuals: np.ndarray) -> Iterator[str]:
     """Seasons beyond the usual one: those of the dates, or without dates the week of a day."""
-    panel, layout = solution.panel, solution.entries.layout
+    panel, layout = solution.panel, solution.entries.model.layout
     usual = max(layout.period, panel.period or 1)
     possible = panel.seasons or _WITHOUT_DATES.get(layout.period, ())
-    modelled = [*layout.periods[1:], *(t.smooth_period for t in panel.terms if t.smooth_period)]
+    modelled = [*layout.periods[1:], *filter(None, (term.smooth_period for term in panel.terms))]
     missed = [
         period
         for period in possible

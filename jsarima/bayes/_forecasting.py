@@ -1,0 +1,90 @@
+"""A posterior's draws as the members that forecast it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jsarima import limits
+from jsarima.bayes._draws import Draws
+from jsarima.bayes._heavy_tails import Paths
+from jsarima.data.panel import Panel
+from jsarima.prediction import predict
+from jsarima.prediction.arima import Drawn
+from jsarima.prediction.ensemble import Ensemble
+from jsarima.prediction.normal import Normal
+from jsarima.results.solution import Solution
+
+_NUMBERS_AT_ONCE = 2**22
+_PATHS_FOR_A_PASS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _GivenScales(Normal):
+    """Student t innovations are normal given their scales. A few wide draws of those make the heavy
+    tails, and would unsettle the moments, which therefore take each scale at its mean."""
+
+    typical: np.ndarray
+
+    def _variance(self) -> np.ndarray:
+        return self.typical**2
+
+
+@dataclass(frozen=True, eq=False)
+class _WithNormalErrors(Drawn):
+    def _paths_in_a_pass(self, count: int) -> int:
+        """The filter is the cost, so a draw that must serve many paths serves them together."""
+        each = -(-count // len(self))
+        return each if each >= _PATHS_FOR_A_PASS else 1
+
+
+@dataclass(frozen=True, eq=False)
+class _WithHeavyTails(Drawn):
+    draws: Draws
+
+    def forecast(
+        self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None
+    ) -> Normal:
+        moments, picks = (
+            np.empty((3, len(self), future.shape[1])),
+            self.draws.spaced(len(self) // len(panel)),
+        )
+        if (plain := ~np.isin(self.series, list(self.draws.unseen))).any():  # exact, or not sampled
+            centre, spread = predict.forecasts(
+                panel, self.entries.take(plain), future, vectorised=True
+            )
+            moments[:, plain] = centre, spread, spread
+        for row in self.draws.unseen:
+            paths, rng = (
+                Paths(self.draws.one(row), picks, future=future[[row]]),
+                np.random.default_rng(self.draws.seed),
+            )
+            centre, spread, typical = (x[-future.shape[1] :].T for x in paths.ahead(rng))
+            moments[:, self.series == row] = np.broadcast_arrays(
+                centre, spread, np.sqrt((typical**2).mean(0))
+            )
+        return _GivenScales(
+            self.weight, moments[0], moments[1], self.entries.model.scale, moments[2]
+        )
+
+    def paths(
+        self, panel: Panel, future: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        picks, h = np.resize(rng.permutation(self.draws.values.shape[1]), count), future.shape[1]
+        size, drawn = max(1, _NUMBERS_AT_ONCE // (len(panel.values) + h)), []
+        for start in range(0, count, size):
+            paths = Paths(self.draws, picks[start : start + size], future=future)
+            drawn.append(paths.series(paths.drawn(rng))[-h:].T)
+        return self.draws.restored(np.vstack(drawn))
+
+
+def solution_of(
+    draws: Draws, label: str, h: int, count: int | None, most: int = limits.NUMBERS
+) -> Solution:
+    """With `count` evenly spaced draws of each series; by default as affordable, up to `most`."""
+    if count is None:
+        count = min(draws.affordable(limits.horizon(h)), most)
+    count = min(limits.whole_number(count, "draws", 1, limits.NUMBERS), draws.values.shape[1])
+    members: Drawn = _WithNormalErrors.of(draws.table(draws.spaced(count)))
+    if draws.unseen:
+        members = _WithHeavyTails(**vars(members), draws=draws)
+    return Solution(draws.panel, draws.entries, f"Posterior of {label}", average=Ensemble(members))

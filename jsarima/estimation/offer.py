@@ -1,0 +1,86 @@
+"""What a fit may add to its model by itself: shocks, and the terms of the calendar or a season."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jsarima import limits
+from jsarima.data.panel import Panel
+from jsarima.data.terms import Regressor, as_optional, fourier
+from jsarima.data.with_terms import calendar_candidates, with_terms
+from jsarima.estimation.options import Options
+
+_MOST_PAIRS = 20
+
+
+class Choice(NamedTuple):
+    """Alternative terms, of which a series takes at most one."""
+
+    terms: tuple[Regressor, ...]
+    masks: np.ndarray  # (terms, the design's optional columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    shock_kinds: tuple[str, ...] = ()
+    critical: float | None = None
+    choices: tuple[Choice, ...] = ()
+    least_points: tuple[float, ...] = ()  # how long a series must be to use each optional column
+
+    def __bool__(self) -> bool:
+        return bool(self.shock_kinds or self.choices)
+
+    def narrowed(self, panel: Panel, used: np.ndarray) -> Panel:
+        """The panel with the fewest optional terms that hold the columns `used` in any row."""
+        needed = []
+        for terms, masks in self.choices:
+            columns = masks.any(0)
+            for row in np.unique(used[used[:, columns].any(1)][:, columns], axis=0):
+                needed.append(terms[(masks[:, columns] >= row).all(1).argmax()])
+        terms = tuple(term for term in panel.terms if not term.optional) + _widest(needed)
+        names = panel.given_names + _names(terms)
+        exog = panel.exog[:, np.array([panel.exog_names.index(name) for name in names], int)]
+        return replace(panel, exog=exog, exog_names=names, terms=terms)
+
+
+def offered(
+    panel: Panel, options: Options, smooth_seasons: Sequence[float] = ()
+) -> tuple[Panel, Offer]:
+    """The panel with every optional term, and the offer. A smooth season offers Fourier terms."""
+    given, period = {term.smooth_period for term in panel.terms}, panel.period or 1
+    alternatives = [
+        tuple(fourier(season, pairs) for pairs in range(1, min(_MOST_PAIRS, int(season // 2)) + 1))
+        for season in smooth_seasons
+        if season not in given and panel.lengths.max() >= fourier(season, 1).least_points(period)
+    ]
+    if options.calendar:
+        if not panel.has_dates:
+            raise ValueError("calendar=True needs dates: give the series a date index or column.")
+        alternatives += calendar_candidates(panel, options.country)
+    alternatives = [as_optional(group) for group in alternatives]
+    terms = _widest(term for group in alternatives for term in group)
+    names = _names(terms)
+    limits.check_size(
+        len(panel.values) * len(names), "The optional terms", "Fit fewer series at a time."
+    )
+    offer = Offer(
+        options.shock_kinds,
+        None if options.critical is None else float(options.critical),
+        tuple(
+            Choice(x, np.array([np.isin(names, term.names) for term in x])) for x in alternatives
+        ),
+        tuple(term.least_points(period) for term in terms for _ in term.names),
+    )
+    return with_terms(panel, terms), offer
+
+
+def _names(terms: Iterable[Regressor]) -> tuple[str, ...]:
+    return tuple(name for term in terms for name in term.names)
+
+
+def _widest(terms: Iterable[Regressor]) -> tuple[Regressor, ...]:
+    """Those whose columns no other term has as well."""
+    columns = {frozenset(term.names): term for term in terms}
+    return tuple(term for x, term in columns.items() if not any(x < other for other in columns))

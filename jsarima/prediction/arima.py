@@ -1,0 +1,109 @@
+"""Regressions with ARIMA errors as members: one fit, an average's models, or posterior draws."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from jsarima import limits
+from jsarima.data.panel import Panel
+from jsarima.prediction import predict
+from jsarima.prediction.members import Members
+from jsarima.prediction.moving import moved
+from jsarima.prediction.normal import Normal, StudentT
+from jsarima.regression.estimates import Estimates
+
+# Each shock counts towards the forecasts' variance as a residual of so many standard deviations.
+_AS_A_RESIDUAL = 5
+_NUMBERS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Arima(Members):
+    """Each forecast is normal, but for the averages of format 1, which have a finite `dof`."""
+
+    entries: Estimates
+    dof: np.ndarray
+
+    label: ClassVar = "SARIMA"
+
+    @classmethod
+    def of(cls, entries: Estimates, weight: np.ndarray | float = 1.0) -> Self:
+        return cls(
+            entries.series, weight + np.zeros(len(entries)), entries, np.full(len(entries), np.inf)
+        )
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.entries.present.sum(1) + self.entries.pattern.parameters
+
+    def forecast(
+        self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None
+    ) -> Normal:
+        how = {"vectorised": vectorised, "progress": progress}
+        return self._components(*predict.forecasts(panel, self.entries, future, **how))  # type: ignore[arg-type]
+
+    def one_step(self, panel: Panel, vectorised: bool) -> Normal:
+        return self._components(*predict.one_step(panel, self.entries, vectorised=vectorised))
+
+    def paths(
+        self, panel: Panel, future: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        picks = rng.choice(len(self), count, p=self.weight / self.weight.sum())
+        steps = predict.steps_to_simulate(panel, future.shape[1])
+        limits.check_size(count * steps, f"{count:,} paths", "Ask for fewer at a time.")
+        noise, paths = rng.standard_normal((count, steps)), np.empty((count, future.shape[1]))
+        for member in np.unique(picks):
+            rows, entry, dof = picks == member, self.entries.take([member]), self.dof[member]
+            if np.isfinite(dof):
+                noise[rows] /= np.sqrt(rng.chisquare(dof, (rows.sum(), 1)) / dof)
+            paths[rows] = predict.sample_paths(panel, entry, future, noise[None, rows])[0]
+        return paths
+
+    def moved(self, old: Panel, new: Panel, offsets: np.ndarray) -> Self:
+        return replace(self, entries=moved(self.entries, old, new, offsets))
+
+    def continued(self, panel: Panel, vectorised: bool) -> Self:
+        entries = predict.with_likelihood(panel, self.entries, vectorised=vectorised)
+        return replace(self, entries=entries).take(entries.usable)
+
+    def renumbered(self, series: np.ndarray) -> Self:
+        return replace(self, series=series, entries=replace(self.entries, series=series))
+
+    def _components(self, centre: np.ndarray, spread: np.ndarray) -> Normal:
+        parts = self.weight, centre, spread, self.entries.model.scale
+        return Normal(*parts) if np.isinf(self.dof).all() else StudentT(*parts, self.dof)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Arima):
+    """Draws from a posterior, of equal weight. Each takes its turn at a path, side by side."""
+
+    def paths(
+        self, panel: Panel, future: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        each = self._paths_in_a_pass(count)
+        picks = np.resize(rng.permutation(len(self)), count if each == 1 else min(count, len(self)))
+        h, steps = future.shape[1], predict.steps_to_simulate(panel, future.shape[1])
+        size, paths = max(1, _NUMBERS_AT_ONCE // ((len(panel.values) + h) * each)), []
+        for start in range(0, len(picks), size):
+            entries = self.entries.take(picks[start : start + size])
+            noise = rng.standard_normal((len(entries), each, steps))
+            paths.append(predict.sample_paths(panel, entries, future, noise))
+        return np.concatenate(paths).swapaxes(0, 1).reshape(-1, h)[:count]
+
+    def _paths_in_a_pass(self, count: int) -> int:
+        """How many of the paths a draw makes in one pass of the filter."""
+        return 1
+
+
+def with_shock_risk(entries: Estimates) -> Estimates:
+    """For forecasts, with a larger sigma2: a series that has had shocks will have more.
+
+    Counting the shocks in full would let one gross error widen every limit for good.
+    """
+    if not entries.shocks.places:
+        return entries
+    count, values = entries.shocks.present.sum(1), entries.values
+    growth = 1 + count * _AS_A_RESIDUAL**2 / np.maximum(values.nobs, 1)
+    return entries.with_values(sigma2=values.sigma2 * growth)

@@ -1,0 +1,238 @@
+"""The predictive distribution: for each series and step, a weighted mixture of components.
+
+A maximum-likelihood forecast has one component, a posterior one for each draw, and an average one
+for each member. A kind of distribution is a subclass of `Components`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from jsarima.table import Table
+from jsarima.types import Rows
+
+_NUMBERS_AT_ONCE = 2**17
+_TOLERANCE = 5e-14  # of a quantile's normal score
+PROBITS = np.linspace(-4, 4, 65)  # with their weights, a rule for means over a normal variable
+PROBIT_WEIGHTS = np.exp(-(PROBITS**2) / 2) / np.exp(-(PROBITS**2) / 2).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Components(Table):
+    """Distributions of one kind, on the data's scale. A subclass adds its parameters as arrays.
+
+    Each array has the shape of `weight`, or one more axis for the steps. The methods work element
+    by element, and give NaN for NaN. A kind needs `moments`, `quantile` and `tail`.
+    """
+
+    weight: np.ndarray  # (members,), or in a mixture (series, components)
+
+    def moments(self, floored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Means and variances. Where a component is `floored`, negative outcomes count as zero."""
+        raise NotImplementedError
+
+    def quantile(self, probability: float) -> np.ndarray:
+        raise NotImplementedError
+
+    def tail(self, y: np.ndarray, upper: bool) -> np.ndarray:
+        """The probability of an outcome up to y, or with `upper` of one above it."""
+        raise NotImplementedError
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        """An average needs it, to weigh members by their one-step predictions."""
+        raise NotImplementedError
+
+    def crps(self, y: np.ndarray) -> np.ndarray | None:
+        """The continuous ranked probability score, if it has a closed form."""
+        return None
+
+    @property
+    def has_transform(self) -> np.ndarray:
+        return np.zeros(self.weight.shape, bool)
+
+    @property
+    def has_mean(self) -> np.ndarray:
+        return np.ones(self.weight.shape, bool)
+
+    def on_a_common_scale(self) -> tuple[Self, Callable[[np.ndarray], np.ndarray]]:
+        """The components on a scale where they are cheaper to mix, and the way back from it."""
+        return self, lambda values: values
+
+    def each_step(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With a change to the arrays that have an axis for the steps."""
+        return self.map(lambda x: change(x) if x.ndim > self.weight.ndim else x)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Its results are (series, h), with NaN for a series that has no forecast."""
+
+    kinds: tuple[Components, ...]  # a series' weights sum to 1 over them all
+    floored: np.ndarray  # (series,): whether negative outcomes count as zero
+
+    @classmethod
+    def gather(cls, members: Sequence[tuple[np.ndarray, Components]], floored: np.ndarray) -> Self:
+        """From lists of components, each with their series in ascending order."""
+        kinds = [_by_series(*kind, len(floored)) for kind in members]
+        total = sum(kind.weight.sum(1, keepdims=True) for kind in kinds)
+        return cls(tuple(replace(kind, weight=kind.weight / total) for kind in kinds), floored)
+
+    @classmethod
+    def blend(cls, mixtures: Sequence[Self], shares: np.ndarray) -> Self:
+        """All their components, by shares that sum to 1. A floor stays if they all have one."""
+        pairs = zip(mixtures, shares, strict=True)
+        kinds = (replace(x, weight=share * x.weight) for one, share in pairs for x in one.kinds)
+        return cls(tuple(kinds), np.all([mixture.floored for mixture in mixtures], axis=0))
+
+    @property
+    def horizon(self) -> int:
+        return self.take(slice(1)).each(lambda kind: kind.quantile(0.5)).shape[2]
+
+    @property
+    def weight(self) -> np.ndarray:
+        return np.hstack([kind.weight for kind in self.kinds])
+
+    @property
+    def has_transform(self) -> np.ndarray:
+        return self.each(lambda kind: kind.has_transform).sum(1) > 0
+
+    @property
+    def has_mean(self) -> np.ndarray:
+        return self.each(lambda kind: ~kind.has_mean).sum(1) == 0
+
+    def take(self, rows: Rows) -> "Mixture":
+        return Mixture(tuple(kind.take(rows) for kind in self.kinds), self.floored[rows])
+
+    def each_step(self, change: Callable[[np.ndarray], np.ndarray]) -> "Mixture":
+        return replace(self, kinds=tuple(kind.each_step(change) for kind in self.kinds))
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and standard deviation. Where a component has no mean, the median stands in."""
+        weight, floored = self.weight[..., None], self.floored[:, None]
+        mean, variance = np.moveaxis(self.each(lambda x: np.stack(x.moments(floored), -1)), -1, 0)
+        overall = (weight * mean).sum(1)
+        if mean.shape[1] > 1:
+            variance = variance + (mean - overall[:, None]) ** 2
+        if len(unbounded := np.flatnonzero(~self.has_mean)):
+            overall[unbounded] = self.take(unbounded).quantile(0.5)
+        return overall, np.sqrt((weight * variance).sum(1))
+
+    def mean_of_medians(self) -> np.ndarray:
+        return (self.weight[..., None] * self.each(lambda kind: kind.quantile(0.5))).sum(1)
+
+    def quantile(self, probability: float) -> np.ndarray:
+        size = max(1, _NUMBERS_AT_ONCE // (self.take(slice(1)).weight.size * self.horizon))
+        parts = (self.take(slice(i, i + size)) for i in range(0, len(self.floored), size))
+        values = np.concatenate([_quantile(part, probability) for part in parts])
+        return np.where(self.floored[:, None], np.maximum(values, 0), values)
+
+    def crps(self, actual: np.ndarray) -> np.ndarray:
+        """The continuous ranked probability score of each outcome.
+
+        Without a closed form it is twice the pinball loss integrated over probabilities, by a rule
+        that is good to about three digits.
+        """
+        from scipy.special import ndtr
+
+        is_plain = self.weight.shape[1] == 1 and not self.floored.any()
+        if is_plain and (score := self.kinds[0].crps(actual[:, None])) is not None:
+            return score[:, 0]
+        total = np.zeros_like(actual)
+        for probability, weight in zip(ndtr(PROBITS), PROBIT_WEIGHTS, strict=True):
+            error = actual - self.quantile(probability)
+            total += 2 * weight * error * (probability - (error < 0))
+        return total
+
+    def each(self, method: Callable[[Components], np.ndarray]) -> np.ndarray:
+        """A result for every component. A spare one, which has no weight, repeats the first's."""
+        if len(self.kinds) == 1:
+            return method(self.kinds[0])
+        values = np.hstack([method(kind) for kind in self.kinds])
+        rows, spare = np.nonzero(self.weight == 0)
+        values[rows, spare] = values[rows, 0]
+        return values
+
+
+def _quantile(mixture: Mixture, probability: float) -> np.ndarray:
+    if len(mixture.kinds) > 1:
+        return _solved(mixture, probability)
+    if mixture.weight.shape[1] == 1:
+        return mixture.kinds[0].quantile(probability)[:, 0]
+    kind, restored = mixture.kinds[0].on_a_common_scale()
+    return restored(_solved(replace(mixture, kinds=(kind,)), probability))
+
+
+def _solved(mixture: Mixture, probability: float) -> np.ndarray:
+    from scipy.special import ndtr, ndtri
+
+    upper, score = probability >= 0.5, ndtri(probability)  # the nearer tail keeps its digits
+    each = mixture.each(lambda kind: kind.quantile(probability))
+    low, high = each.min(1), each.max(1)  # the quantile lies between the components' own
+    rows, steps = np.nonzero(low < high)
+    kinds = (
+        x.map(lambda a: a[rows, :, steps, None] if a.ndim > 2 else a[rows]) for x in mixture.kinds
+    )
+    points, each = Mixture(tuple(kinds), mixture.floored[rows]), each[rows, :, steps]
+
+    def excess(y: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """In normal scores, which makes it nearly linear."""
+        left = points.take(at) if len(at) < len(rows) else points
+        tails = left.each(lambda kind: kind.tail(y[:, None, None], upper))[..., 0]
+        tail = (left.weight * tails).sum(1).clip(1e-300, 1 - 1e-16)
+        return (-1 if upper else 1) * ndtri(tail) - score
+
+    with np.errstate(all="ignore"):
+        guess, inner = (points.weight * each).sum(1), ndtr(score + (-1 if upper else 1))
+        slopes = each - points.each(lambda kind: kind.quantile(inner))[..., 0]
+        width = np.sqrt((points.weight * (slopes**2 + (each - guess[:, None]) ** 2)).sum(1))
+        solved = _crossing(excess, low[rows, steps], high[rows, steps], guess, width)
+    low[rows, steps] = solved
+    return low
+
+
+def _by_series(series: np.ndarray, flat: Components, count: int) -> Components:
+    """A row for each series. One with fewer components gets spare ones, which have no weight."""
+    sizes = np.bincount(series, minlength=count)
+    if (sizes == sizes[0]).all():
+        return flat.map(lambda x: x.reshape(count, sizes[0], *x.shape[1:]))
+    first, place = np.cumsum(sizes) - sizes, np.arange(sizes.max())
+    rows = flat.take((first[:, None] + np.minimum(place, sizes[:, None] - 1)).clip(0))
+    return replace(rows, weight=rows.weight * (place < sizes[:, None]))
+
+
+def _crossing(
+    rising: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+    x: np.ndarray,
+    run: np.ndarray,
+) -> np.ndarray:
+    """Where each of many functions `rising(x, which)` reaches zero, between `low` and `high`.
+
+    Secant steps go from x, where the slope is about 1 / `run`, and bisection takes over where they
+    stall. SciPy's bracketing solver takes no start, so it needs more evaluations.
+    """
+    root, at, low = np.empty_like(x), np.arange(len(x)), np.nextafter(low, -np.inf)
+    x = np.where((low < x) & (x < high), x, _halfway(low, high))
+    last, last_value = x, np.full_like(x, np.inf)
+    while len(at):
+        value = rising(x, at)
+        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
+        run = np.where(np.isinf(last_value), run, (x - last) / (value - last_value))
+        secant, middle = x - value * run, _halfway(low, high)
+        close = (np.abs(value) < _TOLERANCE) | (secant == x)
+        root[at] = np.where(close, x, high)
+        gaining = (low < secant) & (secant < high) & (np.abs(value) < np.abs(last_value) / 2)
+        state = at, low, high, run, x, value, np.where(gaining, secant, middle)
+        unsolved = ~close & (low < middle) & (middle < high)
+        at, low, high, run, last, last_value, x = (part[unsolved] for part in state)
+    return root
+
+
+def _halfway(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Zero if it lies between, or else the middle float: 64 halvings then close any bracket."""
+    a, b = np.abs(low).view(np.int64), np.abs(high).view(np.int64)
+    middle = (a + (b - a) // 2).view(float)
+    return np.where(high <= 0, -middle, np.where(low < 0, 0, middle))

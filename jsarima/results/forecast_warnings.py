@@ -1,0 +1,43 @@
+"""Warnings about a forecast that is computed rightly, but that nobody should take at its word."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jsarima.data.panel import Panel
+from jsarima.data.rows import listed
+from jsarima.prediction.mixture import Mixture
+from jsarima.regression.estimates import Estimates
+
+_MEAN_OVER_MEDIAN, _BEYOND_THE_DATA = 10, 1e6
+
+
+def of_idle_regressors(panel: Panel, entries: Estimates, future: np.ndarray) -> Iterator[str]:
+    unused = ~entries.model.columns[:, entries.model.design.required]
+    ignored = unused & future[..., : unused.shape[1]].any(1) & entries.usable[:, None]
+    if ignored.any():
+        names = listed([panel.exog_names[i] for i in np.flatnonzero(ignored.any(0))])
+        yield (
+            f"{panel.among(np.flatnonzero(ignored.any(1)))}The forecast ignores future values of "
+            f"{names} that are not zero. The past ones are all zero, so the effect is unknown. To "
+            "state it, give fixed={name: effect} to a model's fit."
+        )
+
+
+def of_runaways(panel: Panel, entries: Estimates, mixture: Mixture) -> Iterator[str]:
+    """A transformed model can be so unsure, or so steep, that undoing the transform explodes."""
+    if not len(rows := np.flatnonzero(mixture.has_transform & entries.usable)):
+        return
+    last = mixture.each_step(lambda x: x[..., -1:]).take(rows)
+    with np.errstate(all="ignore"):
+        mean, typical = last.moments()[0][:, 0], last.mean_of_medians()[:, 0]
+    size = np.fmax.reduceat(np.r_[np.abs(panel.values), 0], panel.offsets[:-1])[rows]
+    size += abs(entries.model.scale.shift)
+    absurd = mean > np.fmin(_MEAN_OVER_MEDIAN * np.maximum(typical, size), _BEYOND_THE_DATA * size)
+    if absurd.any():
+        yield (
+            f"{panel.among(rows[absurd])}The forecast runs away: its mean at step "
+            f"{mixture.horizon} is {mean[absurd][0]:.3g}, since undoing the Box-Cox "
+            "transform blows up a steep or very uncertain trend. A shock near the end often causes "
+            "that. Fit a model with outliers=True, fewer differences, or box_cox=None."
+        )

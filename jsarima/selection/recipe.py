@@ -1,0 +1,57 @@
+"""A model or a search with its options, for backtests, Dask and the command to fit alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeAlias
+
+from jsarima.data.panel import Panel
+from jsarima.estimation.options import Keywords
+from jsarima.model import ARFIMA, SARIMA
+from jsarima.results.batch import BatchFit
+from jsarima.results.fit import Fit
+from jsarima.selection import preset
+from jsarima.selection.auto import AutoSARIMA
+
+AnyModel: TypeAlias = SARIMA | ARFIMA | AutoSARIMA
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: AnyModel
+    options: Mapping[str, Any] = field(default_factory=dict)  # for its `fit`
+    suited: Callable[[Any, Panel], AnyModel] | None = None  # adapts a preset to the data
+
+    @classmethod
+    def of(cls, model: AnyModel | str, options: Mapping[str, object]) -> "Recipe":
+        """A search holds the options that a fixed model's `fit` takes, or refuses them."""
+        recipe = _NAMED.get(model) if isinstance(model, str) else cls(model)
+        if recipe is None or not isinstance(recipe.model, AnyModel):
+            raise TypeError(
+                "model must be a SARIMA, ARFIMA or AutoSARIMA, or 'auto' or 'best', "
+                f"not {model if isinstance(model, str) else type(model).__name__!r}."
+            )
+        if not isinstance(recipe.model, AutoSARIMA):
+            return replace(recipe, options=options)
+        of_a_fit = {name: x for name, x in options.items() if name in Keywords.__annotations__}
+        for name in of_a_fit.keys() - {option.name for option in fields(AutoSARIMA)}:
+            raise TypeError(f"{name} is an option of a fixed model, and a search cannot take it.")
+        given = {name: x for name, x in of_a_fit.items() if x is not None and x is not False}
+        rest = {name: x for name, x in options.items() if name not in of_a_fit}
+        return replace(recipe.changed(**given), options=rest)
+
+    def changed(self, **options: object) -> "Recipe":
+        """With other values for some of the model's own arguments."""
+        return replace(self, model=replace(self.model, **options))  # type: ignore[arg-type]
+
+    def fit(self, panel: Panel, **more: bool | None) -> Fit:
+        return self._for(panel).fit(panel, **self.options, **more)  # type: ignore[arg-type]
+
+    def fit_batch(self, panel: Panel, **more: bool | None) -> BatchFit:
+        return self._for(panel).fit_batch(panel, **self.options, **more)  # type: ignore[arg-type]
+
+    def _for(self, panel: Panel) -> AnyModel:
+        return self.suited(self.model, panel) if self.suited else self.model
+
+
+BEST = Recipe(preset.SEARCH, suited=preset.suited)
+_NAMED = {"auto": Recipe(AutoSARIMA()), "best": BEST}
