@@ -7,7 +7,7 @@ from oracle import Dense
 
 import jsarima as js
 from jsarima.core.layout import Layout
-from jsarima.results import surface
+from jsarima.results import advice as advising, surface
 
 AIRLINE, ARMA = js.SARIMA((0, 1, 1), (0, 1, 1, 12)), js.SARIMA((1, 0, 1))
 AIR, NILE = np.log(js.datasets.load("air_passengers"))[:140], js.datasets.load("nile")
