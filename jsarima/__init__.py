@@ -4,7 +4,7 @@ The public interface is `__all__`, here and in the modules that it lists. All el
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from jsarima import analysis, bayes, datasets, distributed, plots, regressors
@@ -85,7 +85,7 @@ _LAZY_NAMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _LAZY_MODULES:
         return import_module(f"jsarima.{name}")
     if name in _LAZY_NAMES:

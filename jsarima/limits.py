@@ -1,7 +1,5 @@
 """How large a model or a request may be. Each is checked before anything large is allocated."""
 
-from typing import Any
-
 ORDER = 64  # p, q
 SEASONAL_ORDER = 12  # P, Q
 SEASONS = 3
@@ -18,20 +16,22 @@ LONG_SEASON = "Model so long a season with js.regressors.fourier."
 
 
 def whole_number(
-    value: Any, name: str, least: int = 0, most: int = LENGTH, way_out: str = ""
+    value: object, name: str, least: int = 0, most: int = LENGTH, way_out: str = ""
 ) -> int:
     """`value` as an int, or an error that gives its range."""
-    value = value.item() if getattr(value, "shape", None) == () else value
-    whole = isinstance(value, int) and not isinstance(value, bool)
-    if not (whole and least <= value <= most):
-        advice = f" {way_out}" if way_out and whole and value > most else ""
-        raise ValueError(
-            f"{name} must be a whole number from {least} to {most:,}, not {value!r}.{advice}"
-        )
-    return int(value)
+    if hasattr(value, "item") and getattr(value, "shape", None) == ():
+        value = value.item()
+    advice = ""
+    if isinstance(value, int) and not isinstance(value, bool):
+        if least <= value <= most:
+            return int(value)
+        advice = f" {way_out}" if way_out and value > most else ""
+    raise ValueError(
+        f"{name} must be a whole number from {least} to {most:,}, not {value!r}.{advice}"
+    )
 
 
-def horizon(h: Any, copies: int = 1) -> int:
+def horizon(h: object, copies: int = 1) -> int:
     """A checked horizon, for `copies` forecasts or sample paths."""
     h = whole_number(h, "The horizon", 1, HORIZON)
     check_size(h * copies, f"{copies:,} forecasts of {h:,} steps", "Ask for fewer at a time.")

@@ -28,6 +28,9 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Rows: TypeAlias = np.ndarray | slice | list[int]  # of a table: positions or a mask
 Option: TypeAlias = Any  # a keyword that is passed on, and checked where it arrives
 
+# The readers tell one library's container from another's by its module and attributes, so that they
+# need not import it. A type checker cannot follow that.
+UserData: TypeAlias = Any
 Json: TypeAlias = Any  # read from a saved file, so its shape is known only once it is checked
 
 # The container of a result follows that of the data, which a type checker cannot know.

@@ -10,14 +10,15 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 Result = TypeVar("Result")
+_Piped: TypeAlias = Any  # a `Popen`, whose own type cannot say that its pipes exist
 
 _IMPORTED_BY = os.getpid()
 
 
-def call(function: Callable[..., Result], *arguments: Any) -> Result:
+def call(function: Callable[..., Result], *arguments: object) -> Result:
     """`function(*arguments)`: here, or in a fresh process if this one is a fork."""
     if os.getpid() == _IMPORTED_BY:
         return function(*arguments)
@@ -35,7 +36,7 @@ def call(function: Callable[..., Result], *arguments: Any) -> Result:
 
 
 @cache
-def _process(owner: int) -> Any:
+def _process(owner: int) -> _Piped:
     command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)

@@ -1,10 +1,13 @@
 """Our models as sktime forecasters. A panel or a hierarchy is fitted as one batch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jsarima.adapters._forecaster import Forecaster
+from jsarima.data.terms import Term
 from jsarima.model import SARIMA
 from jsarima.selection.auto import AutoSARIMA
+from jsarima.types import Order, Periods, SeasonalOrder
 
 __all__ = ["AutoSARIMAForecaster", "SARIMAForecaster"]
 
@@ -33,16 +36,16 @@ class SARIMAForecaster(Forecaster):
 
     def __init__(
         self,
-        order: Any = (0, 0, 0),
-        seasonal_order: Any = (0, 0, 0, 0),
+        order: Order = (0, 0, 0),
+        seasonal_order: SeasonalOrder = (0, 0, 0, 0),
         trend: str | None = None,
         box_cox: float | str | None = None,
         shift: float = 0.0,
-        outliers: Any = False,
+        outliers: bool | Sequence[str] = False,
         critical: float | None = None,
         calendar: bool = False,
         country: str | None = None,
-        terms: Any = None,
+        terms: Term | Sequence[Term] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
@@ -69,9 +72,9 @@ class AutoSARIMAForecaster(Forecaster):
 
     def __init__(
         self,
-        period: Any = None,
+        period: Periods | str = None,
         d: int | None = None,
-        D: Any = None,
+        D: int | Sequence[int] | None = None,
         max_p: int = 5,
         max_q: int = 5,
         max_P: int = 2,
@@ -87,11 +90,11 @@ class AutoSARIMAForecaster(Forecaster):
         box_cox: float | str | None = None,
         shift: float = 0.0,
         average: bool = False,
-        outliers: Any = False,
+        outliers: bool | Sequence[str] = False,
         critical: float | None = None,
         calendar: bool = False,
         country: str | None = None,
-        terms: Any = None,
+        terms: Term | Sequence[Term] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self._keep(locals())

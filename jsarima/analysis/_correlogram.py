@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, DTypeLike
 
-from jsarima.analysis._reading import Periods, between, centred, one_or_several, read_several
+from jsarima.analysis._reading import (
+    Periods,
+    ShownPeriods,
+    between,
+    centred,
+    one_or_several,
+    read_several,
+)
 from jsarima.estimation.autoregression import durbin_levinson, lagged_sums, sample_autocovariance
+from jsarima.types import OneSeries, Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +53,7 @@ class Correlogram:
     bartlett_band: np.ndarray
     level: float
     nobs: int
-    period: int | tuple[int, ...] | None
+    period: ShownPeriods
 
     @property
     def significant(self) -> list[int]:
@@ -56,7 +65,9 @@ class Correlogram:
         bands = {"band": self.band, "bartlett_band": self.bartlett_band}
         return pd.DataFrame({self.kind.lower(): self.values, **bands}).rename_axis("lag")
 
-    def plot(self, *, theory: Any = None, bartlett: bool = False, ax: Axes | None = None) -> Axes:
+    def plot(
+        self, *, theory: ArrayLike | None = None, bartlett: bool = False, ax: Axes | None = None
+    ) -> Axes:
         """Draw it, with a model's values (from lag 0) overlaid if `theory` is given."""
         from jsarima import plots
 
@@ -65,13 +76,13 @@ class Correlogram:
             self.values, band=band, period=self.period, theory=theory, name=self.kind, ax=ax
         )
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, lag: Any) -> Any:
+    def __getitem__(self, lag: int | Rows) -> np.ndarray:
         return self.values[lag]
 
     def __repr__(self) -> str:
@@ -83,7 +94,7 @@ class Correlogram:
 
 
 def acf(
-    y: Any, lags: int | None = None, *, period: Periods = None, level: float = 95
+    y: OneSeries, lags: int | None = None, *, period: Periods = None, level: float = 95
 ) -> Correlogram:
     """The sample autocorrelations, which cut off after lag q for an MA(q).
 
@@ -102,7 +113,7 @@ def acf(
 
 
 def pacf(
-    y: Any, lags: int | None = None, *, period: Periods = None, level: float = 95
+    y: OneSeries, lags: int | None = None, *, period: Periods = None, level: float = 95
 ) -> Correlogram:
     """The sample partial autocorrelations, which cut off after lag p for an AR(p).
 
@@ -118,7 +129,7 @@ def pacf(
 
 
 def iacf(
-    y: Any,
+    y: OneSeries,
     lags: int | None = None,
     *,
     order: int | None = None,
@@ -144,8 +155,8 @@ def iacf(
 
 
 def _prepare(
-    y: Any, lags: int | None, period: Periods, purpose: str
-) -> tuple[np.ndarray, np.ndarray, Any]:
+    y: OneSeries, lags: int | None, period: Periods, purpose: str
+) -> tuple[np.ndarray, np.ndarray, ShownPeriods]:
     """The centred series, the number of observed pairs at each lag, and the period."""
     panel, periods = read_several(y, period)
     w = centred(panel.values, purpose)[0]
@@ -161,7 +172,7 @@ def _prepare(
 
 
 def _with_bands(
-    kind: str, values: np.ndarray, pairs: np.ndarray, period: Any, level: float
+    kind: str, values: np.ndarray, pairs: np.ndarray, period: ShownPeriods, level: float
 ) -> Correlogram:
     if not 1 <= level < 100:
         raise ValueError(f"level is a percentage from 1 to below 100, such as 95, not {level}.")

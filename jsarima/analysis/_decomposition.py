@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from jsarima.analysis._reading import (
     Periods,
+    ShownPeriods,
+    as_sequence,
     observed_span,
     one_or_several,
     read_several,
@@ -19,6 +21,7 @@ from jsarima.analysis._reading import (
 from jsarima.analysis._rows import interpolate, varies
 from jsarima.analysis._stl import WINDOW, fill_seasonal_gaps, mstl
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries, SeriesOut
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,20 +47,20 @@ class Decomposition:
     (108, 4)
     """
 
-    observed: Any = field(repr=False)
-    trend: Any = field(repr=False)
-    seasonal: Any = field(repr=False)
-    remainder: Any = field(repr=False)
+    observed: SeriesOut = field(repr=False)
+    trend: SeriesOut = field(repr=False)
+    seasonal: SeriesOut = field(repr=False)
+    remainder: SeriesOut = field(repr=False)
     method: str
     multiplicative: bool
-    period: int | tuple[int, ...]
+    period: ShownPeriods
     seasonal_strength: float
     trend_strength: float
-    seasons: dict[int, Any] = field(default_factory=dict, repr=False)
+    seasons: dict[int, SeriesOut] = field(default_factory=dict, repr=False)
     seasonal_strengths: dict[int, float] = field(default_factory=dict, repr=False)
 
     @property
-    def adjusted(self) -> Any:
+    def adjusted(self) -> SeriesOut:
         """The series with its season taken out."""
         if self.multiplicative:
             return self.observed / self.seasonal
@@ -68,7 +71,7 @@ class Decomposition:
         names = "observed", "trend", "seasonal", "remainder"
         columns = {name: getattr(self, name) for name in names}
         if len(self.seasons) > 1:
-            columns |= {f"seasonal_{period}": own for period, own in self.seasons.items()}
+            columns |= {f"seasonal_{period}": part for period, part in self.seasons.items()}
         return pd.DataFrame(columns)
 
     def plot(self) -> Figure:
@@ -79,7 +82,7 @@ class Decomposition:
 
 
 def decompose(
-    y: Any,
+    y: OneSeries,
     period: Periods = None,
     *,
     method: Literal["stl", "classical"] = "stl",
@@ -144,19 +147,20 @@ def decompose(
     )
 
 
-def _windows(window: Any, periods: tuple[int, ...]) -> dict[int, int]:
+def _windows(window: int | Sequence[int], periods: tuple[int, ...]) -> dict[int, int]:
     """Each period's window, from the shortest period."""
+    widths = as_sequence(window)
     if not np.ndim(window):
         first = whole_number(window, "window", 3)
-        window = [first + _WIDER * sorted(periods).index(period) for period in periods]
-    if len(window) != len(periods):
+        widths = [first + _WIDER * sorted(periods).index(period) for period in periods]
+    if len(widths) != len(periods):
         raise ValueError(f"window must be one number, or have one for each period of {periods}.")
-    found = {}
-    for period, own in sorted(zip(periods, window, strict=True)):
-        if whole_number(own, "window", 3) % 2 == 0:
-            raise ValueError(f"window must be odd, such as {own + 1}, not {own}.")
-        found[require_period(period, "decompose")] = int(own)
-    return found
+    windows = {}
+    for period, width in sorted(zip(periods, widths, strict=True)):
+        if whole_number(width, "window", 3) % 2 == 0:
+            raise ValueError(f"window must be odd, such as {width + 1}, not {width}.")
+        windows[require_period(period, "decompose")] = int(width)
+    return windows
 
 
 def _stl(
@@ -208,4 +212,4 @@ def _strengths(parts: np.ndarray) -> list[float]:
             return 0.0
         return max(0.0, float(1 - np.var(remainder) / together))
 
-    return [strength(trend), *(0.0 if straight else strength(own) for own in seasons)]
+    return [strength(trend), *(0.0 if straight else strength(season) for season in seasons)]

@@ -1,13 +1,12 @@
 """Quick estimates and order tables for a stationary series, without a likelihood."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima.analysis._reading import between, centred, read, require_period
-from jsarima.core.layout import Layout
+from jsarima.core.layout import FIELDS, Layout
 from jsarima.data.inputs import read_series
 from jsarima.estimation import classical
 from jsarima.estimation.autoregression import (
@@ -17,6 +16,7 @@ from jsarima.estimation.autoregression import (
     sample_autocovariance,
 )
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class ArmaEstimate:
 
 
 def yule_walker(
-    y: Any, *, ar: int = 0, seasonal_ar: int = 0, period: int | None = None
+    y: OneSeries, *, ar: int = 0, seasonal_ar: int = 0, period: int | None = None
 ) -> ArmaEstimate:
     """Estimate an autoregression by matching the sample autocovariances.
 
@@ -47,11 +47,11 @@ def yule_walker(
     >>> analysis.yule_walker(datasets.load("nile"), ar=2)
     yule_walker: ar.L1 = 0.40811, ar.L2 = 0.18117, sigma2 = 20609, mean = 919.35
     """
-    return _estimate("yule_walker", y, period, ar=ar, ma=0, seasonal_ar=seasonal_ar, seasonal_ma=0)
+    return _estimate("yule_walker", y, period, ar, 0, seasonal_ar, 0)
 
 
 def innovations(
-    y: Any,
+    y: OneSeries,
     *,
     ar: int = 0,
     ma: int = 0,
@@ -66,13 +66,11 @@ def innovations(
     >>> analysis.innovations(w, ma=1).coefficients.round(1).to_dict()
     {'ma.L1': -0.6}
     """
-    return _estimate(
-        "innovations", y, period, ar=ar, ma=ma, seasonal_ar=seasonal_ar, seasonal_ma=seasonal_ma
-    )
+    return _estimate("innovations", y, period, ar, ma, seasonal_ar, seasonal_ma)
 
 
 def hannan_rissanen(
-    y: Any,
+    y: OneSeries,
     *,
     ar: int = 0,
     ma: int = 0,
@@ -87,14 +85,12 @@ def hannan_rissanen(
     >>> analysis.hannan_rissanen(w, ma=1, seasonal_ma=1).coefficients.round(1).to_dict()
     {'ma.L1': -0.3, 'ma.S.L12': -0.7}
     """
-    return _estimate(
-        "hannan_rissanen", y, period, ar=ar, ma=ma, seasonal_ar=seasonal_ar, seasonal_ma=seasonal_ma
-    )
+    return _estimate("hannan_rissanen", y, period, ar, ma, seasonal_ar, seasonal_ma)
 
 
-def _estimate(method: str, y: Any, period: int | None, **counts: int) -> ArmaEstimate:
+def _estimate(method: str, y: OneSeries, period: int | None, *counts: int) -> ArmaEstimate:
     panel, period = read(y, period)
-    p, q, P, Q = (whole_number(count, name) for name, count in counts.items())
+    p, q, P, Q = map(whole_number, counts, FIELDS)
     period = require_period(period, "A seasonal term") if P + Q else 1
     w, mean, scale = centred(panel.values, method)
     layout = Layout.of(p, q, P, Q, period)
@@ -114,7 +110,7 @@ def _squared(scale: float) -> float:
     return scale**2
 
 
-def fpe(y: Any, max_order: int | None = None) -> pd.Series:
+def fpe(y: OneSeries, max_order: int | None = None) -> pd.Series:
     """Akaike's (1969) final prediction error of each AR order. The smallest is the best.
 
     It is sigma2 (n + p + 1) / (n - p - 1), with the Yule-Walker variance and 1 for the mean.
@@ -132,7 +128,7 @@ def fpe(y: Any, max_order: int | None = None) -> pd.Series:
     return pd.Series(variance * (n + p + 1) / (n - p - 1), name="fpe").rename_axis("p")
 
 
-def minic(y: Any, max_ar: int = 5, max_ma: int = 5) -> pd.DataFrame:
+def minic(y: OneSeries, max_ar: int = 5, max_ma: int = 5) -> pd.DataFrame:
     """Hannan and Rissanen's (1982) table: a row for each AR order p, a column for each MA order q.
 
     Each entry is log(sigma2) + (p + q) log(n) / n, from a regression on p past values and q past
@@ -165,7 +161,7 @@ def minic(y: Any, max_ar: int = 5, max_ma: int = 5) -> pd.DataFrame:
 
 
 def _best_ar_order(w: np.ndarray) -> int:
-    """By AIC. A longer autoregression leaves noise in its residuals, which extra terms then fit."""
+    """The order of least AIC. A longer one adds noise to the residuals, which MA terms then fit."""
     gamma = sample_autocovariance(w, long_order(len(w), 0))
     variance, n = durbin_levinson(gamma)[2], np.count_nonzero(~np.isnan(w))
     return int(np.argmin(np.log(variance) + 2 * np.arange(len(gamma)) / n))

@@ -124,7 +124,7 @@ class Regression(NamedTuple):
 
     @classmethod
     def of(cls, products: np.ndarray, nobs: int, fixed_terms: int) -> "Regression":
-        """From the cross-products of the regressors and, last, the response."""
+        """Solve from the matrix of cross-products, in which the response comes last."""
         factor = checked_cholesky(products, nobs)
         df = nobs - fixed_terms - (products.shape[-1] - 1)
         return cls(factor[:, :-1, :-1], factor[:, -1, :-1], factor[:, -1, -1] ** 2, nobs, df)

@@ -2,7 +2,6 @@
 
 import math
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from jsarima.analysis._stationarity import bartlett_windows, check_bandwidth
 from jsarima.analysis._verdict import MemoryEstimate
 from jsarima.data.inputs import read_series
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries, SeriesOut
 
 _SMALLEST_BLOCK = 8
 _LO_LARGE_SAMPLE = 1000  # V nears its limiting law slowly
@@ -24,7 +24,7 @@ _SHORT_MEMORY = "the series has short memory (d = 0)"
 _NO_EVIDENCE = "no evidence of long memory"
 
 
-def fractional_difference(y: Any, d: float, *, demean: bool = True) -> Any:
+def fractional_difference(y: OneSeries, d: float, *, demean: bool = True) -> SeriesOut:
     """Apply (1 - B)^d, taking the values before the start to be at the mean.
 
     The result is as long as `y`. A negative `d` integrates.
@@ -46,8 +46,6 @@ def fractional_difference(y: Any, d: float, *, demean: bool = True) -> Any:
     panel = read_series(y)
     result = panel.values.copy()
     seen = np.flatnonzero(~np.isnan(result))
-    if not len(seen):
-        raise ValueError("The series has no observations to difference.")
     span = slice(seen[0], seen[-1] + 1)
     values = _require_complete(result[span], "fractional_difference")
     weights = fractional_weights(d, len(values) - 1)
@@ -64,7 +62,7 @@ def fractional_weights(d: float, lags: int) -> np.ndarray:
     return np.trim_zeros(np.cumprod(np.append(1.0, (k - d) / (k + 1))), "b")
 
 
-def gph(y: Any, *, frequencies: int | None = None) -> MemoryEstimate:
+def gph(y: OneSeries, *, frequencies: int | None = None) -> MemoryEstimate:
     """Estimate d from the slope of the log periodogram (Geweke and Porter-Hudak 1983).
 
     The standard error is the asymptotic one, and the statistic is d over it.
@@ -103,7 +101,7 @@ def gph(y: Any, *, frequencies: int | None = None) -> MemoryEstimate:
     )
 
 
-def rescaled_range(y: Any, *, lags: int | None = None) -> MemoryEstimate:
+def rescaled_range(y: OneSeries, *, lags: int | None = None) -> MemoryEstimate:
     """Estimate the Hurst exponent by rescaled ranges, and test for long memory (Lo 1991).
 
     `.hurst` is 1/2 plus the slope, against the log of the block length, of the log of R/S over its

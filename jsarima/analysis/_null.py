@@ -30,7 +30,7 @@ def simulate(
 ) -> np.ndarray:
     """Draw `statistics(rows, *options)` for Gaussian noise summed at each lag in `integrate`.
 
-    `width`, the number of regressors, sets the cost of a draw: dear draws are fewer. One more than
+    `width`, the number of regressors, sets the cost of a draw: costly ones are fewer. One more than
     the number of draws is a multiple of 100, which makes tests at 1%, 5% and 10% exact.
     """
     length, gaps = shape

@@ -1,7 +1,6 @@
 """The periods of a series that has no dates."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from jsarima.analysis._reading import between, centred
 from jsarima.analysis._transforms import polynomial_residuals
 from jsarima.data.inputs import read_series
 from jsarima.limits import SEASONS
+from jsarima.types import OneSeries
 
 _LONGEST = 1000
 _ROUNDING = 1e-10
@@ -23,7 +23,9 @@ _LEAST_CYCLES = 3  # of a season within a longer one; two are only a strong seco
 _DOMINANT, _BY_CHANCE = 5.0, 1e-4  # an F ratio and its p-value
 
 
-def find_period(y: Any, *, max_period: int | None = None, several: bool = False) -> Any:
+def find_period(
+    y: OneSeries, *, max_period: int | None = None, several: bool = False
+) -> int | tuple[int, ...]:
     """The length of the season, from the values alone, or 1 if no season stands out.
 
     A season of length s puts peaks in the periodogram at the frequencies k / s. Each s up to
@@ -50,22 +52,22 @@ def find_period(y: Any, *, max_period: int | None = None, several: bool = False)
 def _longest_season(w: np.ndarray, longest: int) -> int:
     """Strong peaks hide weak ones, so take each season out and look again, at its multiples."""
     period = 1
-    while found := _likeliest(w, range(2 * period, longest + 1, period), [period]):
-        period, w = found, _without_season(w, found)
+    while longer := _likeliest(w, range(2 * period, longest + 1, period), [period]):
+        period, w = longer, _without_season(w, longer)
     return period
 
 
 def _every_season(w: np.ndarray, longest: int) -> tuple[int, ...]:
     known: list[int] = []
     while len(known) < SEASONS:
-        new = [s for s in range(2, longest + 1) if all(own % s for own in known)]
+        new = [s for s in range(2, longest + 1) if all(season % s for season in known)]
         if not (period := _likeliest(w, new, known)):
             break
         while divisor := _dominant_divisor(w, period, known):
             period = divisor
         known = [s for s in known if period % s or period >= _LEAST_CYCLES * s] + [period]
-        for own in known[::-1]:
-            w = _without_season(w, own)
+        for season in known[::-1]:
+            w = _without_season(w, season)
     return tuple(sorted(known))
 
 
@@ -76,7 +78,7 @@ def _likeliest(w: np.ndarray, periods: Sequence[int], known: list[int]) -> int |
     evidence = _evidence_of_a_peak(_peak_ratio(_prewhiten(w)))
     odds = [
         _log_odds(period, _new_harmonics(period, known, len(w)), evidence)
-        - _UNNESTED * any(period % own for own in known)
+        - _UNNESTED * any(period % season for season in known)
         for period in periods
     ]
     return periods[int(np.argmax(odds))] if max(odds) > 0 else None
@@ -90,9 +92,9 @@ def _without_season(w: np.ndarray, period: int) -> np.ndarray:
 def _new_harmonics(period: int, known: list[int], length: int) -> np.ndarray:
     """The k for which the frequency k / period belongs to no known season."""
     k = np.arange(1, period // 2 + 1)
-    for own in known:
-        apart = np.minimum(k * own % period, -k * own % period) / (period * own)
-        k = k[apart * length > (_BLUR if period % own else 0)]
+    for season in known:
+        apart = np.minimum(k * season % period, -k * season % period) / (period * season)
+        k = k[apart * length > (_BLUR if period % season else 0)]
     return k
 
 
@@ -120,12 +122,12 @@ def _dominant_divisor(w: np.ndarray, period: int, known: list[int]) -> int | Non
 
 
 def _log_odds(period: int, harmonics: np.ndarray, evidence: np.ndarray) -> float:
-    """From the harmonics that a period adds to the known ones. A season is rough, with peaks at
-    about half of them, or smooth, with peaks at the first few."""
-    found = evidence[np.rint(harmonics / period * 2 * (len(evidence) - 1)).astype(int)]
-    count = np.arange(1, len(found) + 1)
-    rough = np.sum(np.logaddexp(0, found) - np.log(2))
-    smooth = np.logaddexp.reduce(np.cumsum(found) - np.log(count * (count + 1)))
+    """The log odds of a season, from the harmonics that it adds to the known ones. A rough season
+    has peaks at about half of them, and a smooth one at the first few."""
+    at_harmonics = evidence[np.rint(harmonics / period * 2 * (len(evidence) - 1)).astype(int)]
+    count = np.arange(1, len(at_harmonics) + 1)
+    rough = np.sum(np.logaddexp(0, at_harmonics) - np.log(2))
+    smooth = np.logaddexp.reduce(np.cumsum(at_harmonics) - np.log(count * (count + 1)))
     prior = -np.log(4 * period)  # white noise then shows a season about once in fifty
     return np.logaddexp(rough, smooth) - np.log(2) + prior
 

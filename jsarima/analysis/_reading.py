@@ -1,18 +1,20 @@
 """Reading and checking what a user hands over: one series, and its options."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jsarima.analysis._rows import unit_free, varies
 from jsarima.data.inputs import Panel, read_series
 from jsarima.limits import LENGTH, whole_number
+from jsarima.types import OneSeries, UserData
 
 Periods = int | Sequence[int] | None
+ShownPeriods = int | tuple[int, ...] | None  # several are sorted from the shortest
 
 
-def read(y: Any, period: Periods) -> tuple[Panel, int | None]:
+def read(y: OneSeries, period: Periods) -> tuple[Panel, int | None]:
     """The series and its one period: that given, or else that of its dates."""
     panel, periods = read_several(y, period)
     if len(periods) > 1:
@@ -23,28 +25,32 @@ def read(y: Any, period: Periods) -> tuple[Panel, int | None]:
     return panel, periods[0] if periods else None
 
 
-def read_several(y: Any, period: Periods) -> tuple[Panel, tuple[int, ...]]:
+def read_several(y: OneSeries, period: Periods) -> tuple[Panel, tuple[int, ...]]:
     """The series and its periods: those given, in their order, or else that of its dates."""
     panel = read_series(y)
     return panel, as_periods(panel.period if period is None else period)
 
 
-def as_periods(period: Any, most: int = LENGTH) -> tuple[int, ...]:
+def as_periods(period: Periods, most: int = LENGTH) -> tuple[int, ...]:
     """None, one period or several, as a checked tuple."""
-    given = () if period is None else period if np.ndim(period) else (period,)
-    periods = tuple(whole_number(own, "period", 1, most) for own in given)
+    given = () if period is None else as_sequence(period)
+    periods = tuple(whole_number(season, "period", 1, most) for season in given)
     if len(set(periods)) < len(periods):
         raise ValueError(f"period={periods} repeats a season. Give each once.")
     return periods
 
 
-def one_or_several(periods: tuple[int, ...]) -> Any:
-    """Periods as results show them: None, a number, or a tuple from the shortest."""
+def as_sequence(option: UserData, count: int = 1) -> Sequence[int]:
+    """An option that takes several numbers, or one number that stands for `count` of them."""
+    return option if np.ndim(option) else [option] * count
+
+
+def one_or_several(periods: tuple[int, ...]) -> ShownPeriods:
     return tuple(sorted(periods)) if len(periods) > 1 else max(periods, default=None)
 
 
 def observed_span(y: np.ndarray, purpose: str, minimum: int) -> slice:
-    """From the first observation to the last, of a series that is long enough and varies."""
+    """The slice from the first observation to the last. Refuse a short or constant series."""
     seen = np.flatnonzero(~np.isnan(y))
     require_length(len(seen), minimum, purpose)
     if not varies(unit_free(y[seen])):
@@ -76,7 +82,7 @@ class Sample(NamedTuple):
 
 
 def read_sample(
-    y: Any, test: str, *, minimum: int, period: Periods = None, centre: bool = True
+    y: OneSeries, test: str, *, minimum: int, period: Periods = None, centre: bool = True
 ) -> Sample:
     """Read a series that varies and has at least `minimum` observations."""
     panel, period = read(y, period)
@@ -85,7 +91,7 @@ def read_sample(
 
 
 def read_seasonal(
-    y: Any, test: str, period: int | None, *, cycles: int, centre: bool = True
+    y: OneSeries, test: str, period: int | None, *, cycles: int, centre: bool = True
 ) -> tuple[np.ndarray, int]:
     """Read a series with `cycles` periods' worth of observations, and return it with its period."""
     sample = read_sample(y, test, minimum=6, period=period, centre=centre)
@@ -118,8 +124,8 @@ def check_trend(trend: str, allowed: tuple[str, ...] = ("c", "ct")) -> None:
         raise ValueError(f"trend must be {options}; got {trend!r}.")
 
 
-def between(value: Any, name: str, low: int, high: int) -> int:
-    """A whole number from `low` up to the most that the series can bear."""
+def between(value: int, name: str, low: int, high: int) -> int:
+    """Check an option whose upper limit, `high`, comes from the length of the series."""
     if whole_number(value, name, low) > high:
         raise ValueError(f"The series is too short for {name}={value}: use {high} or less.")
     return int(value)

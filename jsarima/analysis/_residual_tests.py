@@ -1,7 +1,5 @@
 """Tests of a model's residuals: for autocorrelation, and for normality."""
 
-from typing import Any
-
 import numpy as np
 
 from jsarima.analysis._reading import (
@@ -13,10 +11,11 @@ from jsarima.analysis._reading import (
 )
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries
 
 
 def ljung_box(
-    residuals: Any,
+    residuals: OneSeries,
     lags: int | None = None,
     fitted_terms: int = 0,
     *,
@@ -48,7 +47,7 @@ def ljung_box(
 
 
 def box_pierce(
-    residuals: Any,
+    residuals: OneSeries,
     lags: int | None = None,
     fitted_terms: int = 0,
     *,
@@ -66,7 +65,7 @@ def box_pierce(
     return _portmanteau(residuals, lags, fitted_terms, period, seasonal, corrected=False)
 
 
-def shapiro_wilk(residuals: Any) -> HypothesisTest:
+def shapiro_wilk(residuals: OneSeries) -> HypothesisTest:
     """Test whether residuals are normal (Shapiro and Wilk 1965). Gaps are left out.
 
     >>> from jsarima import analysis, datasets
@@ -79,7 +78,7 @@ def shapiro_wilk(residuals: Any) -> HypothesisTest:
     return _normality("Shapiro-Wilk test", shapiro(values / values.std()), len(values))
 
 
-def jarque_bera(residuals: Any) -> HypothesisTest:
+def jarque_bera(residuals: OneSeries) -> HypothesisTest:
     """Test whether skewness and kurtosis are those of a normal (Jarque and Bera 1980).
 
     Its chi-squared p-value is too large in small samples, where `shapiro_wilk` is better. Gaps are
@@ -95,11 +94,14 @@ def jarque_bera(residuals: Any) -> HypothesisTest:
     return _normality("Jarque-Bera test", stats.jarque_bera(values), len(values), df=2)
 
 
-def _normality(name: str, outcome: Any, nobs: int, df: int | None = None) -> HypothesisTest:
+def _normality(
+    name: str, outcome: tuple[float, float], nobs: int, df: int | None = None
+) -> HypothesisTest:
+    statistic, pvalue = outcome
     return HypothesisTest(
         name=name,
-        statistic=float(outcome.statistic),
-        pvalue=float(outcome.pvalue),
+        statistic=float(statistic),
+        pvalue=float(pvalue),
         null="the residuals are normally distributed",
         nobs=nobs,
         df=df,
@@ -109,7 +111,7 @@ def _normality(name: str, outcome: Any, nobs: int, df: int | None = None) -> Hyp
 
 
 def _portmanteau(
-    residuals: Any,
+    residuals: OneSeries,
     lags: int | None,
     fitted_terms: int,
     period: Periods,

@@ -52,7 +52,7 @@ def specify(
     *,
     ceiling: int | None = None,
 ) -> Specification:
-    """Settle the lags, and check that the sample can bear them."""
+    """Decide the number of lags, and check that the sample is long enough for them."""
     if lags is not None and max_lags is not None:
         raise ValueError("Pass lags to fix the number of lags or max_lags to choose it, not both.")
     response, terms = family.terms(values[None], period)

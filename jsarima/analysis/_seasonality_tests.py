@@ -1,15 +1,16 @@
 """Tests of whether a series is seasonal at all."""
 
-from typing import Any
-
 import numpy as np
 
 from jsarima.analysis._least_squares import Deterministic, require_noise
 from jsarima.analysis._reading import check_trend, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
+from jsarima.types import OneSeries
 
 
-def seasonal_f_test(y: Any, period: int | None = None, *, trend: str = "ct") -> HypothesisTest:
+def seasonal_f_test(
+    y: OneSeries, period: int | None = None, *, trend: str = "ct"
+) -> HypothesisTest:
     """Test whether the seasons have equal means, by the F test on seasonal dummies.
 
     The errors are taken to be uncorrelated, so difference a wandering series first. Gaps are left
@@ -36,7 +37,7 @@ def seasonal_f_test(y: Any, period: int | None = None, *, trend: str = "ct") -> 
     return _result("Seasonal F test", "mean", period, statistic, pvalue, len(times), df)
 
 
-def kruskal_wallis(y: Any, period: int | None = None, *, trend: str = "ct") -> HypothesisTest:
+def kruskal_wallis(y: OneSeries, period: int | None = None, *, trend: str = "ct") -> HypothesisTest:
     """Test whether the seasons have one distribution, by ranks (Kruskal and Wallis 1952).
 
     It resists outliers better than `seasonal_f_test`, and also takes the errors to be uncorrelated.
@@ -64,7 +65,7 @@ def kruskal_wallis(y: Any, period: int | None = None, *, trend: str = "ct") -> H
 
 
 def _observations(
-    y: Any, test: str, period: int | None, trend: str
+    y: OneSeries, test: str, period: int | None, trend: str
 ) -> tuple[np.ndarray, np.ndarray, int]:
     check_trend(trend)
     values, period = read_seasonal(y, test, period, cycles=2)

@@ -1,7 +1,5 @@
 """Tests whose null hypothesis is stationarity: KPSS, and Canova-Hansen for the season."""
 
-from typing import Any
-
 import numpy as np
 
 from jsarima.analysis._frequencies import (
@@ -26,9 +24,10 @@ from jsarima.analysis._null import (
 from jsarima.analysis._reading import check_trend, read_sample, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries
 
 
-def kpss(y: Any, *, trend: str = "c", lags: int | None = None) -> HypothesisTest:
+def kpss(y: OneSeries, *, trend: str = "c", lags: int | None = None) -> HypothesisTest:
     """Test for stationarity (Kwiatkowski, Phillips, Schmidt and Shin 1992).
 
     The statistic is the mean square of the residuals' partial sums, over n times their long-run
@@ -73,7 +72,7 @@ def kpss(y: Any, *, trend: str = "c", lags: int | None = None) -> HypothesisTest
 
 
 def canova_hansen(
-    y: Any,
+    y: OneSeries,
     period: int | None = None,
     *,
     trend: str = "c",

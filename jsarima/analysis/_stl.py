@@ -68,7 +68,7 @@ def _trend_window(period: int, window: int) -> int:
 
 
 def _biweights(remainder: np.ndarray) -> np.ndarray:
-    """The trust in each point, which falls to 0 at six times the median remainder."""
+    """The robustness weight of each point, which falls to 0 at six times the median remainder."""
     size = np.abs(remainder)
     limit = np.maximum(6 * np.median(size, axis=1, keepdims=True), np.finfo(float).tiny)
     return _taper(np.minimum(size, limit) / limit, 2)
@@ -91,9 +91,9 @@ def _smooth_subseries(
 
     table, smooth = by_season(rows), np.zeros((count, period, years + 3))
     for seasons, length in ((slice(extra), years + 1), (slice(extra, period), years)):
-        own = np.s_[:, seasons, :length]
-        own_trust = None if trust is None else by_season(trust)[own]
-        smooth[:, seasons, : length + 2] = _loess(table[own], window, 0, margin=1, trust=own_trust)
+        part = np.s_[:, seasons, :length]
+        weights = None if trust is None else by_season(trust)[part]
+        smooth[:, seasons, : length + 2] = _loess(table[part], window, 0, margin=1, trust=weights)
     return smooth.mT.reshape(count, -1)[:, : n + 2 * period]
 
 
@@ -109,10 +109,10 @@ class _Plan(NamedTuple):
 
     knots: np.ndarray
     neighbours: np.ndarray  # (knots, window)
-    closeness: np.ndarray  # of each neighbour
-    weights: np.ndarray  # of each neighbour, if all are trusted alike
+    closeness: np.ndarray  # the tricube weight of each neighbour
+    weights: np.ndarray  # the smoother's coefficients, without robustness weights
     left: np.ndarray  # the knot before each point
-    share: np.ndarray  # of each point's way to the next knot
+    share: np.ndarray  # how far each point lies from that knot to the next, from 0 to 1
 
 
 def _loess(

@@ -1,10 +1,6 @@
-"""What a model and its parameters imply: correlations, psi and pi weights, and roots.
-
-The model is a `SARIMA` or an `ARFIMA`, and its parameters are a `Params`.
-"""
+"""What a model and its parameters imply: correlations, psi and pi weights, and roots."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,16 +9,22 @@ import pandas as pd
 from jsarima.analysis._long_memory import fractional_weights
 from jsarima.core.autocovariance import autocovariance, fractional_autocovariance
 from jsarima.core.layout import Block, Layout
+from jsarima.core.params import Params
 from jsarima.core.polynomials import differencing_polynomial, monic
 from jsarima.estimation.autoregression import durbin_levinson, lag_polynomial
 from jsarima.estimation.classical import power_series
+from jsarima.facade import Facade, unwrap
 from jsarima.limits import whole_number
+from jsarima.regression.spec import Spec
 from jsarima.runtime import settings
 
+Model = Facade[Spec]  # a SARIMA or an ARFIMA
 _ON_THE_CIRCLE = 1e-12
 
 
-def theoretical_acf(model: Any, params: Any, lags: int, *, covariance: bool = False) -> np.ndarray:
+def theoretical_acf(
+    model: Model, params: Params, lags: int, *, covariance: bool = False
+) -> np.ndarray:
     """The ACF of the differenced series, from lag 0, or with `covariance` its autocovariances.
 
     >>> import jsarima as js
@@ -37,7 +39,7 @@ def theoretical_acf(model: Any, params: Any, lags: int, *, covariance: bool = Fa
     return gamma * float(params.sigma2)
 
 
-def theoretical_pacf(model: Any, params: Any, lags: int) -> np.ndarray:
+def theoretical_pacf(model: Model, params: Params, lags: int) -> np.ndarray:
     """The PACF of the differenced series, from lag 0.
 
     >>> import jsarima as js
@@ -47,7 +49,7 @@ def theoretical_pacf(model: Any, params: Any, lags: int) -> np.ndarray:
     return np.append(1.0, durbin_levinson(theoretical_acf(model, params, lags))[1])
 
 
-def theoretical_iacf(model: Any, params: Any, lags: int) -> np.ndarray:
+def theoretical_iacf(model: Model, params: Params, lags: int) -> np.ndarray:
     """The inverse ACF of the differenced series, from lag 0: the ACF with AR and MA swapped.
 
     >>> import jsarima as js
@@ -58,7 +60,7 @@ def theoretical_iacf(model: Any, params: Any, lags: int) -> np.ndarray:
     return gamma / gamma[0]
 
 
-def psi_weights(model: Any, params: Any, lags: int) -> np.ndarray:
+def psi_weights(model: Model, params: Params, lags: int) -> np.ndarray:
     """The weights in y = (psi[0] + psi[1] B + ...) e, differences included, with psi[0] = 1.
 
     Given a long past, the forecast variance at lead h is sigma2 * sum(psi[:h] ** 2).
@@ -71,7 +73,7 @@ def psi_weights(model: Any, params: Any, lags: int) -> np.ndarray:
     return power_series(ma, ar, lags + 1)
 
 
-def pi_weights(model: Any, params: Any, lags: int) -> np.ndarray:
+def pi_weights(model: Model, params: Params, lags: int) -> np.ndarray:
     """The weights in (pi[0] + pi[1] B + ...) y = e, differences included, with pi[0] = 1.
 
     The forecast of the next point gives the one k steps before it the weight -pi[k].
@@ -84,7 +86,7 @@ def pi_weights(model: Any, params: Any, lags: int) -> np.ndarray:
     return power_series(ar, ma, lags + 1)
 
 
-def roots(model: Any, params: Any) -> pd.DataFrame:
+def roots(model: Model, params: Params) -> pd.DataFrame:
     """The roots in B of the AR and MA polynomials, a row for each, without the differences.
 
     The columns are `side` ("ar" or "ma"), `seasonal`, `root`, `modulus` (above 1 is stationary
@@ -110,11 +112,11 @@ def roots(model: Any, params: Any) -> pd.DataFrame:
     return table.assign(season=season) if len(layout.factors) > 2 else table
 
 
-def _read(model: Any, params: Any) -> tuple[Layout, np.ndarray]:
+def _read(model: Model, params: Params) -> tuple[Layout, np.ndarray]:
     """The layout and its ARMA coefficients, checked against each other."""
-    if not hasattr(model, "_state"):
+    if not (isinstance(model, Facade) and isinstance(unwrap(model), Spec)):
         raise TypeError(f"model must be a SARIMA or an ARFIMA, not {type(model).__name__}.")
-    layout, parts = model._state.layout, []
+    layout, parts = unwrap(model).layout, []
     for name, size in layout.sizes.items():
         if not hasattr(params, name):
             raise TypeError(f"params must be a jsarima.Params, not {type(params).__name__}.")
@@ -125,9 +127,9 @@ def _read(model: Any, params: Any) -> tuple[Layout, np.ndarray]:
     return layout, np.concatenate(parts)
 
 
-def _memory(model: Any, params: Any) -> float:
+def _memory(model: Model, params: Params) -> float:
     """The fractional d, which is 0 for a SARIMA."""
-    if not model._state.layout.fractional:
+    if not unwrap(model).layout.fractional:
         return 0.0
     d = np.asarray(params.d, dtype=float)
     if d.size != 1 or not abs(d.item()) < 0.5:
@@ -146,8 +148,8 @@ def _roots(block: Block, coefficients: np.ndarray) -> np.ndarray:
     ).ravel()
 
 
-def _autocovariance(model: Any, params: Any, lags: int, divisor: str) -> np.ndarray:
-    """Of the process whose AR polynomial is the model's on the side `divisor`."""
+def _autocovariance(model: Model, params: Params, lags: int, divisor: str) -> np.ndarray:
+    """The model's autocovariances, or with `divisor="ma"` those with AR and MA swapped."""
     (layout, coefficients), name = _read(model, params), divisor.upper()
     d = _memory(model, params) * (1 if divisor == "ar" else -1)
     inverse_roots = (b.inverse_roots(coefficients) for b in layout.blocks if b.side == divisor)
@@ -163,11 +165,11 @@ def _autocovariance(model: Any, params: Any, lags: int, divisor: str) -> np.ndar
     return gamma
 
 
-def _polynomials(model: Any, params: Any, lags: int) -> tuple[np.ndarray, np.ndarray]:
+def _polynomials(model: Model, params: Params, lags: int) -> tuple[np.ndarray, np.ndarray]:
     """The whole AR polynomial, with the differences (a fractional one to `lags`), and the MA."""
     layout, coefficients = _read(model, params)
     fractional = fractional_weights(_memory(model, params), whole_number(lags, "lags"))
-    sides = {"ar": np.convolve(differencing_polynomial(model._state.lags), fractional)}
+    sides = {"ar": np.convolve(differencing_polynomial(unwrap(model).lags), fractional)}
     sides["ma"] = np.ones(1)
     for block in layout.blocks:
         factor = lag_polynomial(-block.sign * block.dense(coefficients), block.period)

@@ -3,20 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
-from jsarima.analysis._reading import Periods, read, read_several, require_length, require_period
+from jsarima.analysis._reading import (
+    Periods,
+    as_sequence,
+    read,
+    read_several,
+    require_length,
+    require_period,
+)
 from jsarima.analysis._rows import unit_free, varies
 from jsarima.core import polynomials
 from jsarima.data import boxcox
 from jsarima.data.inputs import read_series
 from jsarima.limits import whole_number
+from jsarima.types import OneSeries, SeriesOut
 
 
-def difference(y: Any, d: int = 1, D: int | Sequence[int] = 0, *, period: Periods = None) -> Any:
+def difference(
+    y: OneSeries, d: int = 1, D: int | Sequence[int] = 0, *, period: Periods = None
+) -> SeriesOut:
     """(1 - B)^d (1 - B^period)^D y, which is d + period * D points shorter than y.
 
     A gap makes a gap of each difference that needs it. With several periods, D is one number for
@@ -35,8 +46,13 @@ def difference(y: Any, d: int = 1, D: int | Sequence[int] = 0, *, period: Period
 
 
 def undifference(
-    w: Any, d: int = 1, D: int | Sequence[int] = 0, *, initial: Any, period: Periods = None
-) -> Any:
+    w: OneSeries,
+    d: int = 1,
+    D: int | Sequence[int] = 0,
+    *,
+    initial: OneSeries,
+    period: Periods = None,
+) -> SeriesOut:
     """Undo `difference`: the series that starts with `initial` and has the differences `w`.
 
     `initial` is the d + period * D values just before `w`. The result is a pandas Series if
@@ -72,10 +88,10 @@ def undifference(
     return pd.Series(y, index, name=w.name)
 
 
-def _steps(d: int, D: Any, periods: tuple[int, ...]) -> list[int]:
+def _steps(d: int, D: int | Sequence[int], periods: tuple[int, ...]) -> list[int]:
     """The lag of each difference to take."""
     seasons = periods or (1,)
-    counts = D if np.ndim(D) else [D] * len(seasons)
+    counts = as_sequence(D, len(seasons))
     if len(counts) != len(seasons):
         raise ValueError(f"D={D} must have one number for each period, and they are {periods}.")
     seasonal = [
@@ -95,11 +111,11 @@ class BoxCox:
     array([15.])
     """
 
-    values: Any = field(repr=False)
+    values: SeriesOut = field(repr=False)
     lam: float
     shift: float
 
-    def inverse(self, z: Any) -> Any:
+    def inverse(self, z: OneSeries) -> SeriesOut:
         """Take values of any shape, such as forecasts and their limits, back to the original
         scale. Quantiles map to quantiles, so a normal mean becomes a median."""
         y = boxcox.inverse(z, self.lam) - self.shift
@@ -107,12 +123,12 @@ class BoxCox:
             return pd.DataFrame(y, z.index, z.columns)
         return pd.Series(y, z.index, name=z.name) if isinstance(z, pd.Series) else y
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
 
 def box_cox(
-    y: Any,
+    y: OneSeries,
     lam: float | Literal["auto"] = "auto",
     *,
     shift: float = 0.0,
@@ -159,7 +175,7 @@ def _is_finite(number: object) -> bool:
     return isinstance(number, Real) and bool(np.isfinite(float(number)))
 
 
-def detrend(y: Any, degree: int = 1) -> Any:
+def detrend(y: OneSeries, degree: int = 1) -> SeriesOut:
     """What is left of y after a least-squares polynomial in time. The trend is y less this.
 
     >>> from jsarima import analysis

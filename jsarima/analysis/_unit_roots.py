@@ -1,7 +1,5 @@
 """Tests whose null hypothesis is a unit root: Dickey-Fuller, HEGY and OCSB."""
 
-from typing import Any
-
 import numpy as np
 
 from jsarima.analysis._frequencies import frequency_names, frequency_table
@@ -10,10 +8,11 @@ from jsarima.analysis._null import LARGE_SAMPLE, simulated_pvalue
 from jsarima.analysis._reading import check_trend, read_sample, read_seasonal
 from jsarima.analysis._root_regressions import HEGY, OCSB, null_draws, observe, specify
 from jsarima.analysis._verdict import LEVEL, HypothesisTest
+from jsarima.types import OneSeries
 
 
 def adf(
-    y: Any, *, trend: str = "c", lags: int | None = None, max_lags: int | None = None
+    y: OneSeries, *, trend: str = "c", lags: int | None = None, max_lags: int | None = None
 ) -> HypothesisTest:
     """Test for a unit root (Dickey and Fuller 1979; Said and Dickey 1984).
 
@@ -59,7 +58,7 @@ def adf(
 
 
 def hegy(
-    y: Any,
+    y: OneSeries,
     period: int | None = None,
     *,
     trend: str = "ct",
@@ -117,7 +116,7 @@ def hegy(
 
 
 def ocsb(
-    y: Any,
+    y: OneSeries,
     period: int | None = None,
     *,
     dummies: bool = False,

@@ -5,7 +5,7 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jsarima.bayes._comparison import average_forecast
 
@@ -36,7 +36,7 @@ _LAZY_NAMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _LAZY_NAMES:
         return getattr(import_module(f"jsarima.bayes._{_LAZY_NAMES[name]}"), name)
     raise AttributeError(f"module 'jsarima.bayes' has no attribute {name!r}")

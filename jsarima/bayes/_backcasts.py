@@ -62,14 +62,14 @@ def stationary_start(layout: Layout, coefficients: np.ndarray) -> np.ndarray:
     Each row predicts a value from those before it, by Levinson's recursion run downwards.
     """
     ar, precision = -polynomial(layout, coefficients, "ar")[1:], 1.0
-    found = np.zeros((len(ar), *ar.shape))
+    whitening = np.zeros((len(ar), *ar.shape))
     for order in reversed(range(len(ar))):
         last = ar[order]
         ar = (ar[:order] + last * ar[:order][::-1]) / (1 - last**2)
         precision = precision * (1 - last**2)
-        found[order, :order], found[order, order] = -ar[::-1], 1
-        found[order] *= np.sqrt(precision)
-    return np.moveaxis(found, -1, 0)
+        whitening[order, :order], whitening[order, order] = -ar[::-1], 1
+        whitening[order] *= np.sqrt(precision)
+    return np.moveaxis(whitening, -1, 0)
 
 
 def whitened(layout: Layout, coefficients: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -78,10 +78,10 @@ def whitened(layout: Layout, coefficients: np.ndarray, w: np.ndarray) -> tuple[n
     The first p stand for the whole past of the AR process. Also returns the log Jacobian.
     """
     autoregression = filtered(layout, coefficients, w, ma=-1)
-    found = np.moveaxis(filtered(layout, coefficients, autoregression, ar=1), -1, 0)
+    innovations = np.moveaxis(filtered(layout, coefficients, autoregression, ar=1), -1, 0)
     start = stationary_start(layout, coefficients)
-    found[:, : start.shape[1]] = start @ np.moveaxis(autoregression[: start.shape[1]], -1, 0)
-    return found, np.log(np.einsum("dii->di", start)).sum(1)
+    innovations[:, : start.shape[1]] = start @ np.moveaxis(autoregression[: start.shape[1]], -1, 0)
+    return innovations, np.log(np.einsum("dii->di", start)).sum(1)
 
 
 def coloured(layout: Layout, coefficients: np.ndarray, innovations: np.ndarray) -> np.ndarray:
@@ -106,21 +106,18 @@ class History(NamedTuple):
         return cls(spec, coefficients, errors, filtered(spec.layout, coefficients, w, ar=1, ma=-1))
 
     def continued(self, values: np.ndarray, shocks: np.ndarray) -> "History":
-        """With further errors (steps, draws). A shock is the innovation wherever one is NaN."""
+        """Append errors (steps, draws). Where one is NaN, simulate it from that step's shock."""
         layout, steps, differences = self.spec.layout, len(values), self.spec.lags
         ar = np.zeros((layout.degrees[0] + sum(differences) + 1, 1))
         ar[: sum(differences) + 1, 0] = differencing_polynomial(differences)
         ar = -filtered(layout, self.coefficients, ar, ar=1)[:0:-1]
         ma = polynomial(layout, self.coefficients, "ma")[:0:-1]
-        errors, innovations = (
-            np.vstack([self.errors, values]),
-            np.vstack([self.innovations, shocks]),
-        )
+        errors = np.vstack([self.errors, values])
+        innovations = np.vstack([self.innovations, shocks])
         for step in range(steps):
             i, j = len(self.errors) + step, len(self.innovations) + step
-            mean = (ar * errors[i - len(ar) : i]).sum(0) + (ma * innovations[j - len(ma) : j]).sum(
-                0
-            )
+            from_errors = (ar * errors[i - len(ar) : i]).sum(0)
+            mean = from_errors + (ma * innovations[j - len(ma) : j]).sum(0)
             gap = np.isnan(errors[i])
             innovations[j] = np.where(gap, innovations[j], errors[i] - mean)
             errors[i] = np.where(gap, mean + innovations[j], errors[i])

@@ -1,6 +1,6 @@
 """The future or the gaps of one series, given its other points, in pure JAX."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,36 +8,39 @@ import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array
 
-from jsarima.core import forecast, series
+from jsarima.core import series
 from jsarima.core.likelihood import Sample
 from jsarima.core.params import Params
 from jsarima.core.polynomials import differencing_polynomial
 from jsarima.prediction import pure
 from jsarima.regression.spec import Spec
 
-_simulate = jax.jit(forecast.simulate, static_argnames=("layout", "fast"))
-
 
 def future(
-    spec: Spec, params: Params, y: Array, start: int, key: Array, exog: Any, scales: Any
+    spec: Spec,
+    params: Params,
+    y: Array,
+    start: int,
+    key: Array,
+    exog: Array | None,
+    scales: Array | None,
 ) -> Array:
     """One draw of the points from `start` on, which are NaN in y."""
-    found = pure.regression(spec, params, y[:start], len(y) - start, exog, scales)
-    dtype, drawn = found.errors.dtype, np.arange(len(y)) >= start
-    first = 1 if found.scales is None else found.scales[0]
-    sigma, observed = jnp.sqrt(found.sigma2) * first, ~jnp.isnan(found.errors)
-    known = jnp.where(observed, found.errors, 0) / sigma
-    values = jnp.concatenate([known, jax.random.normal(key, (len(y) - start,), dtype)])
+    h, drawn = len(y) - start, np.arange(len(y)) >= start
+    regression = pure.regression(spec, params, y[:start], h, exog, scales)
+    coefficients, sigma2, errors, trend, scales, invalid = regression
+    first = 1 if scales is None else scales[0]
+    sigma, observed = jnp.sqrt(sigma2) * first, ~jnp.isnan(errors)
+    known = jnp.where(observed, errors, 0) / sigma
     sample = Sample(
-        values[:, None],
-        jnp.pad(observed, (0, len(y) - start)),
-        jnp.asarray(differencing_polynomial(spec.lags), dtype),
-        scales=None if found.scales is None else found.scales / first,
+        jnp.concatenate([known, jax.random.normal(key, (h,), errors.dtype)])[:, None],
+        jnp.pad(observed, (0, h)),
+        jnp.asarray(differencing_polynomial(spec.lags), errors.dtype),
+        scales=None if scales is None else scales / first,
     )
-    path = _simulate(spec.layout, found.coefficients, sample, drawn, fast=spec.fractional)
-    invalid = found.invalid | series.outside(spec.layout, found.coefficients, found.sigma2)
-    z = jnp.where(invalid, jnp.nan, sigma * path[:, 0] + found.trend)[start:]
-    return pure.restored(spec, z)
+    path = pure.simulate_path(spec.layout, coefficients, sample, drawn, fast=spec.fractional)
+    invalid = invalid | series.outside(spec.layout, coefficients, sigma2)
+    return pure.restored(spec, jnp.where(invalid, jnp.nan, sigma * path[:, 0] + trend)[start:])
 
 
 class Gaps(NamedTuple):
@@ -60,18 +63,24 @@ class Gaps(NamedTuple):
 
 
 def gaps(
-    spec: Spec, params: Params, y: Array, places: tuple[int, ...], exog: Any, scales: Any
+    spec: Spec,
+    params: Params,
+    y: Array,
+    places: tuple[int, ...],
+    exog: Array | None,
+    scales: Array | None,
 ) -> Gaps:
     """The log density is quadratic in the gaps' values, so one Newton step finds their mean."""
     at, seen = np.array(places), np.delete(np.arange(len(y)), places)
     neighbours = seen[np.minimum(np.searchsorted(seen, at), len(seen) - 1)]
-    found = pure.regression(spec, params, y.at[at].set(y[neighbours]), 0, exog, scales)
+    regression = pure.regression(spec, params, y.at[at].set(y[neighbours]), 0, exog, scales)
+    coefficients, sigma2, errors, trend, scales, invalid = regression
 
     def log_density(values: Array) -> Array:
-        errors, model = found.errors.at[at].set(values), (found.coefficients, found.sigma2)
-        return series.log_density(spec.layout, spec.lags, *model, errors, False, found.scales)
+        z = errors.at[at].set(values)
+        return series.log_density(spec.layout, spec.lags, coefficients, sigma2, z, False, scales)
 
-    guess = found.errors[neighbours]
+    guess = errors[neighbours]
     root = jnp.linalg.cholesky(-jax.hessian(log_density)(guess))
-    mean = guess + cho_solve((root, True), jax.grad(log_density)(guess)) + found.trend[at]
-    return Gaps(jnp.where(found.invalid, jnp.nan, mean), root, spec)
+    mean = guess + cho_solve((root, True), jax.grad(log_density)(guess)) + trend[at]
+    return Gaps(jnp.where(invalid, jnp.nan, mean), root, spec)

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jsarima.bayes._priors import LOG_ROOT_TWO_PI, Prior, constrain, log_prior_of_nu
 from jsarima.core.constraints import pacf_to_ar
@@ -22,9 +22,10 @@ from jsarima.core.likelihood import Innovations, Sample, innovations, log_likeli
 from jsarima.core.polynomials import AnyArray
 from jsarima.runtime import kernels
 from jsarima.runtime.compilation import fused
+from jsarima.types import Rows
 
-_ROUNDS = 64  # of all the lanes, in one call
-_MOST_SERIES, _MOST_POINTS = 2**9, 2**16  # in a call, as the host pads a GPU's to its full size
+_ROUNDS = 64  # how many points each lane evaluates in one call
+_MOST_SERIES, _MOST_POINTS = 2**9, 2**16  # in one call, since every call is padded to full size
 _FEW_LANES = 8
 
 
@@ -43,21 +44,21 @@ class Series(NamedTuple):
     low: Any  # the bounds of each coordinate's parameter
     high: Any
     offset: Any  # what `constrain` receives at the origin
-    chart: Any  # and how that moves with beta's coordinates
+    chart: Any  # the matrix that takes beta's coordinates to a move from `offset`
     held: Any  # the value of each term that is fixed
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What fixes the graph. The priors' parameters are arguments, so only their kinds count.
+    """What determines the graph. The priors' parameters are arguments, so only their kinds count.
 
     The terms are the ARMA coefficients, any fractional d, sigma, and nu for Student t errors.
     """
 
     layout: Layout
-    free: tuple[bool, ...]  # for each term
+    free: tuple[bool, ...]  # whether each term is sampled
     raw: tuple[Block, ...]  # their terms are the coefficients, not the partial autocorrelations
-    priors: Any  # the tree structure of a dict of `Prior`
+    priors: jax.tree_util.PyTreeDef  # the tree structure of a dict of `Prior`
     places: tuple[tuple[str, tuple[int, ...]], ...]  # the terms of each prior but beta's
 
     @property
@@ -65,7 +66,7 @@ class Plan:
         return len(self.free) > self.layout.count + 1
 
     def coefficients(self, terms: AnyArray) -> AnyArray:
-        """From the terms, which lie along the first axis."""
+        """The ARMA coefficients and any d, given the terms along the first axis."""
         blocks: list = [
             terms[b.at] if b in self.raw else b.sign * pacf_to_ar(b.sign * terms[b.at])
             for b in self.layout.blocks
@@ -76,15 +77,16 @@ class Plan:
 
 def inside(block: Block, coefficients: np.ndarray) -> np.ndarray:
     """Whether each of the vectors (count, draws) makes the block stationary, or invertible."""
-    found = np.abs(coefficients[block.at]).sum(0) < 1  # that suffices, and is quick to tell
-    if not found.all():
+    admissible = np.abs(coefficients[block.at]).sum(0) < 1  # that suffices, and is quick to tell
+    if not admissible.all():
         with np.errstate(all="ignore"):
-            found[~found] = (np.abs(block.partials(coefficients[:, ~found])) < 1).all(0)
-    return found
+            partials = block.partials(coefficients[:, ~admissible])
+            admissible[~admissible] = (np.abs(partials) < 1).all(0)
+    return admissible
 
 
 def log_density(
-    plan: Plan, leaves: Any, series: Series, point: Array, noise: Array
+    plan: Plan, leaves: PyTree, series: Series, point: Array, noise: Array
 ) -> tuple[Array, Array]:
     """The log of prior times likelihood, up to `Target.constant`, and the parameters.
 
@@ -111,20 +113,20 @@ def log_density(
     if plan.student:
         beta = beta if first else series.least_squares
     else:
-        found = innovations(layout, coefficients, sample)
+        filtered = innovations(layout, coefficients, sample)
         if sample.values.shape[1] > 1:
-            penalty, standardized = _without_beta(found, relative**2, series, noise)
+            penalty, standardized = _without_beta(filtered, relative**2, series, noise)
             squares, beta = penalty * relative**2, _times(series.to_beta, standardized)
             beta += series.least_squares
         else:
-            squares = sum_of_squares(found, point[:0])
-        total += log_likelihood(found, squares, relative**2)
+            squares = sum_of_squares(filtered, point[:0])
+        total += log_likelihood(filtered, squares, relative**2)
     parameters = jnp.concatenate([beta, coefficients, terms[layout.count :]])
     return jnp.where(jnp.isfinite(total), total, -jnp.inf), parameters
 
 
 def _log_prior(plan: Plan, priors: dict[str, Prior], series: Series, terms: Array) -> Array:
-    """Of the terms. The default of a raw coefficient is flat, and that of d has a density of 1."""
+    """The log prior of the terms. By default a raw coefficient is flat, and d has density 1."""
     total, sigma = jnp.zeros_like(terms[0]), plan.layout.count
     default = set(np.flatnonzero(plan.free).tolist())
     for name, at in plan.places:
@@ -139,7 +141,7 @@ def _log_prior(plan: Plan, priors: dict[str, Prior], series: Series, terms: Arra
 
 
 def _without_beta(
-    found: Innovations, sigma2: Array, series: Series, noise: Array
+    filtered: Innovations, sigma2: Array, series: Series, noise: Array
 ) -> tuple[Array, Array]:
     """What replaces squares / sigma2 once beta is integrated out, and a draw of beta.
 
@@ -147,8 +149,8 @@ def _without_beta(
     calls can deadlock XLA. The prior enters as one more observation of each coefficient.
     """
     size = len(noise)
-    errors = jnp.concatenate([found.errors[:, 1:], found.errors[:, :1]], axis=1)
-    weighted = jnp.moveaxis(errors * (found.precision / sigma2)[:, None], 1, 0)
+    errors = jnp.concatenate([filtered.errors[:, 1:], filtered.errors[:, :1]], axis=1)
+    weighted = jnp.moveaxis(errors * (filtered.precision / sigma2)[:, None], 1, 0)
     normal = lax.map(lambda column: (errors * column[:, None]).sum(0), weighted)
     pseudo = jnp.concatenate([series.sharpness, series.centre[:, None]], axis=1)
     normal += (pseudo[:, :, None] * pseudo[:, None]).sum(0)
@@ -177,7 +179,7 @@ def _times(matrix: Array, vector: Array) -> Array:
 
 
 class Density:
-    """What the samplers need of some densities, one for each series."""
+    """The interface through which samplers see a batch of densities, one for each series."""
 
     constant: np.ndarray  # what `log_density` leaves out
     generators: np.ndarray  # each series has its own, so no series affects another
@@ -190,14 +192,14 @@ class Density:
         raise NotImplementedError
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        """(series, count) at points (series, count, dimension)."""
+        """The log densities (series, count) at points (series, count, dimension)."""
         raise NotImplementedError
 
-    def take(self, rows: Any) -> Self:
-        """The densities at `rows`. One that is alone has only itself to give."""
+    def take(self, rows: Rows) -> Self:
+        """The densities at `rows`. The default suits a batch of one."""
         return self
 
-    def random(self, method: str, *arguments: Any) -> np.ndarray:
+    def random(self, method: str, *arguments: object) -> np.ndarray:
         """Call a method of each series' generator, and stack the results."""
         return np.stack([getattr(rng, method)(*arguments) for rng in self.generators])
 
@@ -216,9 +218,9 @@ class Target(Density):
     def dimension(self) -> int:
         return self.series.offset.shape[1]
 
-    def take(self, rows: Any) -> Self:
-        own = kernels.rows_of((self.series, self.constant, self.generators), rows)
-        return replace(self, series=own[0], constant=own[1], generators=own[2])
+    def take(self, rows: Rows) -> Self:
+        series, constant = kernels.rows_of((self.series, self.constant), rows)
+        return replace(self, series=series, constant=constant, generators=self.generators[rows])
 
     def repeated_leaves(self, count: int) -> tuple[np.ndarray, ...]:
         return tuple(np.broadcast_to(leaf, (count, *leaf.shape)) for leaf in self.leaves)
@@ -231,14 +233,16 @@ class Target(Density):
         noise = self.random("standard_normal", (points.shape[1], self.series.centre.shape[1]))
         return self.evaluate(points, noise)[1]
 
-    def evaluate(self, points: np.ndarray, noise: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(
+        self, points: np.ndarray, noise: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The log density and the parameters. Raw blocks are cut to their region here."""
         regressors = self.series.centre.shape[1]
-        found = self._run(points, np.broadcast_to(noise, (*points.shape[:2], regressors)))
-        coefficients = found.reshape(-1, found.shape[2]).T[1 + regressors :]
+        table = self._run(points, np.broadcast_to(noise, (*points.shape[:2], regressors)))
+        coefficients = table.reshape(-1, table.shape[2]).T[1 + regressors :]
         for block in self.plan.raw:
-            found[~inside(block, coefficients).reshape(points.shape[:2]), 0] = -np.inf
-        return found[..., 0], found[..., 1:]
+            table[~inside(block, coefficients).reshape(points.shape[:2]), 0] = -np.inf
+        return table[..., 0], table[..., 1:]
 
     def _run(self, points: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Cut the points into jobs of one shape, each with a table of the series that it needs."""
@@ -254,12 +258,12 @@ class Target(Density):
         inputs = np.concatenate([points, noise], axis=2).reshape(total, -1).take(place, axis=0)
         series, leaves = kernels.rows_of(self.series, rows), self.repeated_leaves(len(rows))
         jobs = leaves, series, owner - owner[:, :1], inputs, counts
-        found = kernels.run(value_kernel, (self.plan, lanes), jobs, 1, shared=True)
-        return found[:, :size].reshape(-1, found.shape[2])[:total].reshape(len(self), each, -1)
+        outputs = kernels.run(value_kernel, (self.plan, lanes), jobs, 1, shared=True)
+        return outputs[:, :size].reshape(-1, outputs.shape[2])[:total].reshape(len(self), each, -1)
 
 
 def is_dear(layout: Layout) -> bool:
-    """Whether each value takes long Fourier transforms, so that none should go to waste."""
+    """Whether an evaluation needs long Fourier transforms, so that idle lanes are costly."""
     return layout.fractional and layout.degrees[0] > 0
 
 
@@ -273,7 +277,7 @@ def value_lanes(layout: Layout, sample: Sample) -> int:
     return min(lanes, _FEW_LANES) if is_dear(layout) else lanes
 
 
-def value_kernel(static: tuple[Plan, int], jobs: Any) -> Array:
+def value_kernel(static: tuple[Plan, int], jobs: PyTree) -> Array:
     """The log density, then the parameters, for the first `count` points of one job."""
     (plan, lanes), (leaves, table, owner, inputs, count) = static, kernels.rows_of(jobs, 0)
     dimension, regressors = table.offset.shape[1], table.centre.shape[1]
@@ -285,9 +289,9 @@ def value_kernel(static: tuple[Plan, int], jobs: Any) -> Array:
 
     evaluate = evaluate if plan.layout.fractional else fused(evaluate)
 
-    def step(i: Array, found: Array) -> Array:
+    def step(i: Array, outputs: Array) -> Array:
         part = (lax.dynamic_slice_in_dim(x, i * lanes, lanes) for x in (owner, inputs))
-        return lax.dynamic_update_slice_in_dim(found, evaluate(*part), i * lanes, 0)
+        return lax.dynamic_update_slice_in_dim(outputs, evaluate(*part), i * lanes, 0)
 
-    found = jnp.zeros((len(owner), 1 + regressors + len(plan.free)))
-    return lax.fori_loop(0, -(-count // lanes), step, found)[None]
+    outputs = jnp.zeros((len(owner), 1 + regressors + len(plan.free)))
+    return lax.fori_loop(0, -(-count // lanes), step, outputs)[None]

@@ -18,7 +18,7 @@ _ROOT_WORK = 2**25  # draws times the cube of a block's degree
 
 
 def effective_size(x: np.ndarray) -> np.ndarray:
-    """For the mean of draws (chains, draws, ...). Antithetic chains can exceed their length."""
+    """The ESS of the mean of draws (chains, draws, ...). It can exceed the number of draws."""
     total = x.shape[0] * x.shape[1]
     with np.errstate(all="ignore"):
         return total / np.nan_to_num(total / effective_sample_size(x), nan=total).clip(
@@ -54,35 +54,35 @@ def sampling_faults(
     ess: float, r_hat: float, divergences: int, way_out: str, enough: float, agreed: float
 ) -> list[str]:
     """What went wrong with Markov chains, given their worst ESS and R-hat."""
-    found = []
+    faults = []
     if divergences:
-        found.append(
+        faults.append(
             f"{divergences:,} of the sampler's steps diverged, so it may have missed part of the "
             "posterior. Use `sample` with target_accept=0.99, or a simpler model."
         )
     if not r_hat <= agreed:
-        found.append(
+        faults.append(
             f"The chains disagree (R-hat is {r_hat:.3f}, above {agreed}). {way_out}, or drop AR "
             "and MA terms that cancel."
         )
     if ess < enough:
-        found.append(
+        faults.append(
             f"The draws are worth only {ess:.0f} independent ones (an effective sample size below "
             f"{enough:.0f}), so summaries are rough. {way_out}."
         )
-    return found
+    return faults
 
 
 def unit_circle_notes(spec: Spec, coefficients: np.ndarray) -> list[str]:
     """A note for each block whose draws (draws, count) pile up against the unit circle."""
-    found = []
-    for own in spec.layout.blocks:
-        name, sign = "seasonal " * (own.period > 1) + own.side.upper(), own.sign
-        differenced = own.period in spec.lags
-        count = np.clip(_ROOT_WORK // own.lags[-1] ** 3, 100, 2000)
-        block = sign * own.dense(coefficients[:: -(-len(coefficients) // count)].T).T
-        companion = np.tile(np.eye(block.shape[1], k=-1), (len(block), 1, 1))
-        companion[:, 0] = block
+    notes = []
+    for block in spec.layout.blocks:
+        name, sign = "seasonal " * (block.period > 1) + block.side.upper(), block.sign
+        differenced = block.period in spec.lags
+        count = np.clip(_ROOT_WORK // block.lags[-1] ** 3, 100, 2000)
+        draws = sign * block.dense(coefficients[:: -(-len(coefficients) // count)].T).T
+        companion = np.tile(np.eye(draws.shape[1], k=-1), (len(draws), 1, 1))
+        companion[:, 0] = draws
         roots = np.linalg.eigvals(companion)
         outermost = roots[np.arange(len(roots)), np.abs(roots).argmax(1)]
         closest, typical = np.quantile(1 - np.abs(outermost), [0.05, 0.5])
@@ -95,7 +95,7 @@ def unit_circle_notes(spec: Spec, coefficients: np.ndarray) -> list[str]:
                 rival = "seasonal dummies" if kind else "a trend"
                 note += f": the series is probably over-differenced. Try {rival} in place of a "
                 note += f"{kind}difference"
-            found.append(f"{note}.")
+            notes.append(f"{note}.")
     if spec.fractional and np.median(coefficients[:, -1]) > 0.47:
-        found.append("The posterior of d piles up at 0.5: the series may need a difference.")
-    return found
+        notes.append("The posterior of d piles up at 0.5: the series may need a difference.")
+    return notes

@@ -10,15 +10,15 @@ from jsarima.bayes._proposal import Proposal
 from jsarima.runtime import kernels
 
 ENOUGH = 0.4  # the effective share of the kept draws that passes the check
-_ROUNDS, _POINTS = 3, 512  # of adaptation, for every four dimensions
+_ROUNDS, _POINTS = 3, 512  # rounds of adaptation, and points in each for every four dimensions
 _ATTEMPTS = 4  # each with twice the points of the one before
 
 
 class Weighed(NamedTuple):
-    """A result for each series."""
+    """The outcome of importance sampling, with a row for each series."""
 
     points: np.ndarray  # resampled, so of equal weight
-    ess: np.ndarray  # of those
+    ess: np.ndarray  # the effective sample size of those points
     pareto_k: np.ndarray
     log_evidence: np.ndarray
     evidence_stderr: np.ndarray
@@ -43,12 +43,12 @@ def sample(target: Density, proposal: Proposal, draws: int) -> tuple[Weighed, Pr
     """Keep `draws` points for each series. Those that fail the check adapt and try again."""
     count, rows = _first_count(draws), np.arange(len(target))
     proposal = kernels.rows_of(proposal, rows)
-    found = Weighed(np.empty((len(rows), draws, target.dimension)), *np.empty((4, len(rows))))
+    weighed = Weighed(np.empty((len(rows), draws, target.dimension)), *np.empty((4, len(rows))))
     for attempt in range(_ATTEMPTS):
         part, current = target.take(rows), kernels.rows_of(proposal, rows)
         points, log_weights = _draw(part, current, count << attempt)
         latest = _weigh(part, points, log_weights, draws)
-        for whole, new in zip(found, latest, strict=True):
+        for whole, new in zip(weighed, latest, strict=True):
             whole[rows] = new
         failed = ~latest.reliable
         if not failed.any():
@@ -57,7 +57,7 @@ def sample(target: Density, proposal: Proposal, draws: int) -> tuple[Weighed, Pr
         learned = _learn(*kernels.rows_of((current, points, log_weights), failed))
         for whole, new in zip(proposal, learned, strict=True):
             whole[rows] = new
-    return found, proposal
+    return weighed, proposal
 
 
 def copies(weights: np.ndarray, draws: int, uniform: np.ndarray) -> np.ndarray:

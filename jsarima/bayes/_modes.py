@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 0.1  # the coordinates have no units, and a uniform prior alo
 
 
 class Modes(NamedTuple):
-    """One for each series and start."""
+    """The mode that each start reached, for each series."""
 
     point: np.ndarray
     value: np.ndarray  # -inf where the density has none
@@ -34,11 +34,11 @@ def find_modes(target: Density, starts: np.ndarray) -> Modes:
     active = np.arange(len(owner))
     for _ in range(_STEPS):
         trial = point[active] + step[active]
-        found, gradient, hessian = _derivatives(target.take(owner[active]), trial)
-        better = found > value[active]
+        trial_value, gradient, hessian = _derivatives(target.take(owner[active]), trial)
+        better = trial_value > value[active]
         moved, length = active[better], np.abs(step[active]).max(1)
         radius[active] = np.where(better, np.maximum(radius[active], 2 * length), length / 4)
-        point[moved], value[moved] = trial[better], found[better]
+        point[moved], value[moved] = trial[better], trial_value[better]
         # Taking curvatures by their size turns a step towards a saddle into one away from it.
         curvature, axes = np.linalg.eigh(hessian[better])
         curvature = np.maximum(np.abs(curvature), _LEAST_CURVATURE)

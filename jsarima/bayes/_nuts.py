@@ -4,17 +4,16 @@ The chains move in coordinates that a proposal has already whitened, so warm-up 
 learn. They run a segment at a time: the graph then serves any number of draws, and Ctrl-C works.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpyro.infer.hmc import hmc
+from jaxtyping import PyTree
+from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 from tqdm import trange
 
-from jsarima.bayes._density import Plan, Target, log_density
+from jsarima.bayes._density import Plan, Series, Target, log_density
 from jsarima.bayes._metropolis import QUIET_SECONDS, Settings, leap
 from jsarima.bayes._proposal import Proposal
 from jsarima.runtime import kernels, workers
@@ -76,10 +75,10 @@ def _slopes(target: Target, points: np.ndarray, root: np.ndarray) -> np.ndarray:
     return (values[:, :, 0] - values[:, :, 1]) / (2 * _SPACING)
 
 
-def kernel(plan: Plan, items: Any) -> Any:
+def kernel(plan: Plan, items: PyTree) -> PyTree:
     """One segment of each chain. An `accept` of 0 means that the step size stays as it is."""
 
-    def chain(leaves: Any, series: Any, *state: Any) -> Any:
+    def chain(leaves: PyTree, series: Series, *state: PyTree) -> PyTree:
         (start, value, slopes), root, step, accept, key = state
 
         def place(z: jax.Array) -> jax.Array:
@@ -93,7 +92,7 @@ def kernel(plan: Plan, items: Any) -> Any:
             return energy(z)
 
         @potential.defjvp
-        def _(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        def _(primals: PyTree, tangents: PyTree) -> tuple[jax.Array, jax.Array]:
             value, gradient = fused(jax.value_and_grad(energy))(*primals)
             return value, (gradient * tangents[0]).sum()
 
@@ -108,7 +107,7 @@ def kernel(plan: Plan, items: Any) -> Any:
             rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
         )
 
-        def advance(old: Any, _: None) -> tuple[Any, Any]:
+        def advance(old: HMCState, _: None) -> tuple[HMCState, PyTree]:
             new = transition(old)
             stats = {"lp": -new.potential_energy, "energy": new.energy, "diverging": new.diverging}
             stats |= {"n_steps": new.num_steps, "acceptance_rate": new.accept_prob}

@@ -10,10 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 from scipy.special import ndtri
 
 from jsarima import limits
+from jsarima.core.polynomials import AnyArray
 from jsarima.runtime import settings
 
 Priors = Mapping[str, dist.Distribution]
@@ -36,16 +37,16 @@ class _Sorted:
     one would then read a scale for a location in another.
     """
 
-    kind: Any
+    kind: type[dist.Distribution]
     facts: tuple[tuple[str, Any], ...]
     data: dict[str, Any]
 
 
-def _sorted(tree: Any) -> Any:
-    def is_distribution(x: Any) -> bool:
+def _sorted(tree: PyTree) -> PyTree:
+    def is_distribution(x: object) -> bool:
         return getattr(type(x), "tree_flatten", None) is dist.Distribution.tree_flatten
 
-    def convert(x: Any) -> Any:
+    def convert(x: PyTree) -> PyTree:
         if not is_distribution(x):
             return np.asarray(x, float)
         data, facts = x.tree_flatten()
@@ -56,8 +57,8 @@ def _sorted(tree: Any) -> Any:
     return jax.tree.map(convert, tree, is_leaf=is_distribution)
 
 
-def _restored(tree: Any) -> Any:
-    def convert(x: Any) -> Any:
+def _restored(tree: PyTree) -> PyTree:
+    def convert(x: PyTree) -> PyTree:
         if not isinstance(x, _Sorted):
             return x
         facts = tuple(map(dict(x.facts).get, x.kind.gather_pytree_aux_fields()))
@@ -68,14 +69,14 @@ def _restored(tree: Any) -> Any:
 
 
 class Prior(NamedTuple):
-    """A distribution, cut to the range that its parameter may take. The arrays have its size."""
+    """A distribution, truncated to its parameter's range. The arrays have its size."""
 
-    form: Any
+    form: PyTree
     low: np.ndarray
     high: np.ndarray
-    log_mass: np.ndarray  # of the distribution between the two
+    log_mass: np.ndarray  # the log probability between `low` and `high`
 
-    def log_probs(self, value: Any) -> Array:
+    def log_probs(self, value: np.ndarray | Array) -> Array:
         """The log density of each of the values (size, *batch), or one row if they are joint."""
         distribution = _restored(self.form)
         density = distribution.log_prob(jnp.moveaxis(value, 0, -1))
@@ -84,7 +85,7 @@ class Prior(NamedTuple):
         return jnp.moveaxis(density, -1, 0) - self.log_mass.reshape(-1, *[1] * (value.ndim - 1))
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, size), by rejection where the distribution was cut."""
+        """Draws of shape (count, size), by rejection if the distribution was truncated."""
         tries = int(
             2 * (count + 50) / np.exp(self.log_mass.min()) if self.log_mass.any() else count
         )
@@ -98,13 +99,13 @@ class Prior(NamedTuple):
         return np.take_along_axis(drawn, outside.argsort(0, kind="stable")[:count], axis=0)
 
 
-def log_prior_of_nu(nu: Any) -> Any:
-    """The default one."""
+def log_prior_of_nu(nu: AnyArray) -> AnyArray:
+    """The log density of the default prior of nu."""
     excess = nu - LEAST_NU
     return nu.__array_namespace__().log(NU_RATE**2 * excess) - NU_RATE * excess
 
 
-def read_prior(name: str, prior: Any, ranges: np.ndarray) -> Prior:
+def read_prior(name: str, prior: dist.Distribution, ranges: np.ndarray) -> Prior:
     """Check the prior of a variable whose entries must lie within `ranges` (2, size)."""
     what, size = f"The prior of {name}", ranges.shape[1]
     if not isinstance(prior, dist.Distribution):
@@ -140,7 +141,7 @@ def read_prior(name: str, prior: Any, ranges: np.ndarray) -> Prior:
     return Prior(form, low, high, np.log(mass))
 
 
-def _support(prior: Any) -> tuple[Any, Any]:
+def _support(prior: dist.Distribution) -> tuple[Any, Any]:
     """The ends of the support. NumPyro's own forgets them under an affine transform."""
     if type(prior) is dist.TransformedDistribution and not prior.event_shape:
         ends: Any = [jnp.asarray(end, float) for end in _support(prior.base_dist)]
@@ -168,7 +169,7 @@ def constrain(u: Array, low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def unconstrain(
-    value: np.ndarray, low: np.ndarray, high: np.ndarray, step: Any
+    value: np.ndarray, low: np.ndarray, high: np.ndarray, step: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `constrain`, and its slope there, after moving values `step` inside."""
     floored, capped = np.isfinite(low), np.isfinite(high)

@@ -27,7 +27,7 @@ class Proposal(NamedTuple):
 
     @classmethod
     def around(cls, target: Density, modes: Modes) -> "Proposal":
-        """From Laplace's approximation at each mode. Every series needs a mode with a value."""
+        """Start from Laplace's approximation at each mode. Every series needs a finite mode."""
         mass = modes.value + np.linalg.slogdet(modes.covariance)[1] / 2
         mass -= mass.max(1, keepdims=True)
         start = np.arange(max(_COMPONENTS, mass.shape[1])) % mass.shape[1]
@@ -64,14 +64,14 @@ class Proposal(NamedTuple):
         return np.take_along_axis(points, member[:, None, None], axis=1)[:, 0].mT
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        """Of what `draw` gives."""
-        parts = self._guarded()._parts(points)[0]
+        """The log density of the mixture that `draw` samples, its wide component included."""
+        parts = self._guarded().by_component(points)[0]
         top = parts.max(1)
         return top + np.log(np.exp(parts - top[:, None]).sum(1))
 
     def adapted(self, points: np.ndarray, weights: np.ndarray) -> "Proposal":
-        """One EM step towards weighted points. Each component stays put as far as they are few."""
-        parts, distance = self._parts(points)
+        """One EM step towards weighted points. A component with few points moves less."""
+        parts, distance = self.by_component(points)
         share = np.exp(parts - parts.max(1, keepdims=True))
         share *= (weights / share.sum(1))[:, None]
         share += 1e-100
@@ -93,7 +93,7 @@ class Proposal(NamedTuple):
         rest = self._replace(weight=(1 - _GUARD_WEIGHT) * self.weight)
         return Proposal(*(np.hstack([x, y[:, None]]) for x, y in zip(rest, guard, strict=True)))
 
-    def _parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def by_component(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each component's log of weight times density, and squared distance, at each point."""
         size, root = points.shape[2], np.linalg.cholesky(self.scatter)
         apart = np.ascontiguousarray(points.mT)[:, None] - self.centre[..., None]

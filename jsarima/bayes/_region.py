@@ -53,21 +53,21 @@ class _Cut(Density):
         terms = self.terms(points[0])
         total = np.where(inside(self.block, terms), 0, -np.inf)
         for prior, at in self.priors:
-            if (own := np.isin(at, self.free)).any():
+            if (free := np.isin(at, self.free)).any():
                 value = terms[list(at)]
                 with settings.standard():
                     density = np.asarray(prior.log_probs(value))
                 within = (prior.low < value.T) & (prior.high > value.T)
-                total += np.where(within.T, density, -np.inf)[own].sum(0)
+                total += np.where(within.T, density, -np.inf)[free].sum(0)
         return total[None]
 
 
 def explore(block: Block, held: np.ndarray, priors: Placed, names: Sequence[str]) -> Region:
     """`held` has the value of each of the model's terms that is fixed, and NaN for the others."""
     cut = _Cut(block, held, priors)
-    found = _search(cut) if cut.dimension else np.zeros((1, 0))
-    found = found[np.isfinite(cut.log_density(found[None])[0])]
-    if not len(found):
+    points = _search(cut) if cut.dimension else np.zeros((1, 0))
+    points = points[np.isfinite(cut.log_density(points[None])[0])]
+    if not len(points):
         wanted = "stationary" if block.side == "ar" else "invertible"
         raise ValueError(
             f"The priors and fixed values leave no room for {', '.join(names[block.at])} to be "
@@ -75,8 +75,8 @@ def explore(block: Block, held: np.ndarray, priors: Placed, names: Sequence[str]
         )
     if not cut.dimension:
         return Region(held[None, block.at], 0.0, 0.0)
-    scatter = np.cov(found.T, bias=True) + np.eye(cut.dimension) / (100 * len(found))
-    proposal = Proposal(np.ones((1, 1)), found.mean(0)[None, None], scatter[None, None])
+    scatter = np.cov(points.T, bias=True) + np.eye(cut.dimension) / (100 * len(points))
+    proposal = Proposal(np.ones((1, 1)), points.mean(0)[None, None], scatter[None, None])
     proposal = proposal.split(cut, _WAYS)
     for _ in range(_ADAPTATIONS):
         proposal = importance.adapt(cut, proposal)

@@ -9,7 +9,7 @@ gaps, and beta under its default prior. So the chains alternate between two exac
 2. The scales are drawn, and given them the unseen values, which are then normal.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -37,7 +37,7 @@ class Sampled(NamedTuple):
     evidence: Evidence
 
 
-def log_t(squares: np.ndarray, nu: np.ndarray, size: Any = 1) -> np.ndarray:
+def log_t(squares: np.ndarray, nu: np.ndarray, size: np.ndarray | int = 1) -> np.ndarray:
     """The log density of `size` standardised innovations that share a scale, from their squares."""
     height = gammaln(size / 2) - betaln(nu / 2, size / 2) - size / 2 * np.log(np.pi * nu)
     return height - (nu + size) / 2 * np.log1p(squares / nu)
@@ -45,10 +45,8 @@ def log_t(squares: np.ndarray, nu: np.ndarray, size: Any = 1) -> np.ndarray:
 
 def by_scale(standardized: np.ndarray, opening: int) -> tuple[np.ndarray, np.ndarray]:
     """For each point's scale, its innovations' sum of squares (draws, time), and their count."""
-    squares, sizes = (
-        standardized[:, opening - 1 :] ** 2,
-        np.ones(standardized.shape[1] - opening + 1, int),
-    )
+    squares = standardized[:, opening - 1 :] ** 2
+    sizes = np.ones(squares.shape[1], int)
     squares[:, 0], sizes[0] = (standardized[:, :opening] ** 2).sum(1), opening
     return squares, sizes
 
@@ -94,13 +92,13 @@ class _Joint(Density):
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         each = max(1, _NUMBERS_AT_ONCE // self.w.size)
-        found = []
+        values = []
         for start in range(0, points.shape[1], each):
             terms, places = np.hsplit(points[0, start : start + each], [self.prior.dimension])
             regression = self.regression(terms)
             root = self.root(regression, self.weights)
-            found.append(self.value(regression, root, _solve(root, places)))
-        return np.concatenate(found)[None]
+            values.append(self.value(regression, root, _solve(root, places)))
+        return np.concatenate(values)[None]
 
     def regression(self, terms: np.ndarray) -> _Regression:
         (log_prior,), (parameters,) = self.prior.evaluate(terms[None])
@@ -130,13 +128,11 @@ class _Joint(Density):
 
     def value(self, regression: _Regression, root: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         squares, sizes = by_scale(regression.standardized(unseen), self.opening)
-        total = log_t(squares[:, 1:], regression.nu).sum(1) - len(self.w) * np.log(
-            regression.sigma[:, 0]
-        )
+        total = log_t(squares[:, 1:], regression.nu).sum(1)
+        total -= len(self.w) * np.log(regression.sigma[:, 0])
         total += log_t(squares[:, 0], regression.nu[:, 0], sizes[0])
-        total -= ((unseen @ self.rows[:, :-1].T + self.rows[:, -1]) ** 2 / 2 + LOG_ROOT_TWO_PI).sum(
-            1
-        )
+        of_beta = unseen @ self.rows[:, :-1].T + self.rows[:, -1]
+        total -= (of_beta**2 / 2 + LOG_ROOT_TWO_PI).sum(1)
         total += regression.log_prior - np.log(np.einsum("dii->di", root[..., :-1])).sum(1)
         return np.where(np.isfinite(total), total, -np.inf)
 
@@ -207,7 +203,7 @@ def sample(
     starts: np.ndarray,
     settings: chains.Settings,
 ) -> Sampled | None:
-    """For one transformed series and the regressors to estimate; None if no start has a density."""
+    """Sample one transformed series z with regressors x. Return None if no start has a density."""
     joint = _Joint(prior, spec, z, x)
     terms = _Terms(joint)
     for _ in range(2):

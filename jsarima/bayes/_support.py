@@ -1,8 +1,7 @@
 """Teach NumPyro that a series may have gaps, and that not every point of it has a density."""
 
-from typing import Any
-
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 from numpyro.distributions import Distribution, TransformedDistribution, biject_to, constraints
 from numpyro.distributions.transforms import ComposeTransform, Transform
@@ -11,7 +10,7 @@ from jsarima.core.diffuse import diffuse_start
 from jsarima.core.polynomials import differencing_polynomial
 
 
-def counted(lags: tuple[int, ...], y: Any) -> Array:
+def counted(lags: tuple[int, ...], y: np.ndarray | Array) -> Array:
     """The points along the last axis that are neither gaps nor used up by the differences."""
     observed = jnp.moveaxis(~jnp.isnan(y), -1, 0)
     shared = differencing_polynomial(lags).reshape(-1, *[1] * (observed.ndim - 1))
@@ -27,19 +26,19 @@ class WithGaps(constraints.Constraint):
     def __init__(self, each: constraints.Constraint) -> None:
         self.each = each
 
-    def __call__(self, x: Any) -> Array:
+    def __call__(self, x: Array) -> Array:
         return (self.each(x) | jnp.isnan(x)).all(-1)
 
     def __repr__(self) -> str:
         return f"WithGaps({self.each})"
 
-    def feasible_like(self, prototype: Any) -> Any:
+    def feasible_like(self, prototype: Array) -> Array:
         return self.each.feasible_like(prototype)
 
     def eq(self, other: object, static: bool = False) -> bool:
         return isinstance(other, WithGaps) and self.each == other.each
 
-    def tree_flatten(self) -> Any:
+    def tree_flatten(self) -> tuple:
         return (self.each,), (("each",), {})
 
 
@@ -60,13 +59,13 @@ class _PointByPoint(Transform):
     def codomain(self) -> constraints.Constraint:
         return WithGaps(self.each.codomain)
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Array) -> Array:
         return self.each(x)
 
-    def _inverse(self, y: Any) -> Array:
+    def _inverse(self, y: Array) -> Array:
         return jnp.where(jnp.isnan(y), jnp.nan, self.each.inv(self._filled(y)))
 
-    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Array:
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: object = None) -> Array:
         filled = self._filled(y)
         terms = self.each.log_abs_det_jacobian(self.each.inv(filled), filled)
         return jnp.where(counted(self.lags, y), terms, 0).sum(-1)
@@ -77,10 +76,10 @@ class _PointByPoint(Transform):
     def inverse_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return self.each.inverse_shape(shape)
 
-    def tree_flatten(self) -> Any:
+    def tree_flatten(self) -> tuple:
         return (self.each,), (("each",), {"lags": self.lags})
 
-    def _filled(self, y: Any) -> Array:
+    def _filled(self, y: Array) -> Array:
         """A NaN would spoil the gradient, even where it is then left out."""
         return jnp.where(jnp.isnan(y), self.each.codomain.feasible_like(y), y)
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
@@ -34,9 +33,9 @@ class Unknowns:
 
     @property
     def log_mass(self) -> tuple[float, float]:
-        """Of the priors within the raw blocks' regions, and its Monte Carlo error."""
-        found = self.regions.values()
-        return sum(x.log_mass for x in found), sum(x.stderr**2 for x in found) ** 0.5
+        """The log prior mass of the raw blocks' admissible regions, and its Monte Carlo error."""
+        regions = self.regions.values()
+        return sum(x.log_mass for x in regions), sum(x.stderr**2 for x in regions) ** 0.5
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -47,14 +46,13 @@ class Unknowns:
             starts = np.pad(starts, ((0, 0), (0, _FURTHER_STARTS)))
         terms = np.zeros((len(free), starts.shape[1]))
         terms[: layout.count] = layout.to_pacf(starts)
-        for block, own in self.regions.items():
+        for block, block_region in self.regions.items():
             held, (low, high) = self.held[block.at, None], self.bounds[:, block.at, None]
             terms[block.at] = np.where(np.isnan(held), starts[block.at], held)
-            kept = inside(block, terms) & (terms[block.at].clip(low, high) == terms[block.at]).all(
-                0
-            )
+            bounded = (terms[block.at].clip(low, high) == terms[block.at]).all(0)
+            kept = inside(block, terms) & bounded
             kept[-_FURTHER_STARTS:] = False
-            drawn = np.resize(own.draws, (len(kept), len(block.lags))).T
+            drawn = np.resize(block_region.draws, (len(kept), len(block.lags))).T
             terms[block.at] = np.where(kept, terms[block.at], drawn)
         points = unconstrain(terms.T, self.bounds[0], self.bounds[1], 0.02)[0]
         points[:, layout.count :] = 0
@@ -68,9 +66,9 @@ def term_names(layout: Layout, student: bool) -> list[str]:
 
 def variables(layout: Layout, student: bool) -> dict[str, list[int]]:
     """The names that priors and ArviZ know, beta aside, and the terms of each."""
-    found = {name: list(range(at.start, at.stop)) for name, at in layout.fields.items()}
+    by_field = {name: list(range(at.start, at.stop)) for name, at in layout.fields.items()}
     single = list(enumerate(term_names(layout, student)))[len(layout.terms) :]
-    return {name: at for name, at in found.items() if at} | {name: [i] for i, name in single}
+    return {name: at for name, at in by_field.items() if at} | {name: [i] for i, name in single}
 
 
 def is_raw(block: Block, singled: bool) -> bool:
@@ -78,8 +76,8 @@ def is_raw(block: Block, singled: bool) -> bool:
     return len(block.lags) > 1 and (block.skips or singled)
 
 
-def read_errors(errors: Any, spec: Spec) -> bool:
-    """Whether they are Student t."""
+def read_errors(errors: object, spec: Spec) -> bool:
+    """Check the option `errors`, and return whether they are Student t."""
     if errors not in ("normal", "student"):
         raise ValueError(f"errors must be 'normal' or 'student', not {errors!r}.")
     if errors == "student" and spec.fractional:
@@ -90,8 +88,8 @@ def read_errors(errors: Any, spec: Spec) -> bool:
     return errors == "student"
 
 
-def read_fixed(fixed: Any, names: list[str]) -> dict[str, float]:
-    """By the names of the draws' columns. `sigma2` is read too, as a fit names it."""
+def read_fixed(fixed: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
+    """Check the fixed values, named as the draws' columns are. A fit's `sigma2` is accepted too."""
     if fixed is None:
         return {}
     if not hasattr(fixed, "items"):
@@ -108,14 +106,11 @@ def read_fixed(fixed: Any, names: list[str]) -> dict[str, float]:
 
 
 def read_unknowns(
-    layout: Layout,
-    regressors: list[str],
-    student: bool,
-    fixed: Mapping[str, float],
-    given: Priors,
+    layout: Layout, regressors: list[str], student: bool, fixed: Mapping[str, float], given: Priors
 ) -> Unknowns:
     names = term_names(layout, student)
-    held, held_beta = (np.array([fixed.get(x, np.nan) for x in own]) for own in (names, regressors))
+    held = np.array([fixed.get(name, np.nan) for name in names])
+    held_beta = np.array([fixed.get(name, np.nan) for name in regressors])
     free, estimated = np.isnan(held), int(np.isnan(held_beta).sum())
     if not (free.any() or (estimated and "beta" in given)):
         raise ValueError(
@@ -148,7 +143,8 @@ def _places(
 ) -> dict[str, tuple[int, ...]]:
     """The free terms that each given prior is for."""
     every = variables(layout, student) | {name: [i] for i, name in enumerate(layout.names)}
-    known = {name: own for name, at in every.items() if (own := tuple(i for i in at if free[i]))}
+    sampled = {name: tuple(i for i in at if free[i]) for name, at in every.items()}
+    known = {name: at for name, at in sampled.items() if at}
     places: dict[str, tuple[int, ...]] = {}
     for name in given:
         if name == "beta" and has_beta:
@@ -165,7 +161,7 @@ def _places(
 def _ranges(layout: Layout, student: bool, raw: tuple[Block, ...]) -> np.ndarray:
     """The lowest and the highest value of each term."""
     ranges = [(-1.0, 1.0)] * len(layout.terms) + [(-0.5, 0.5)] * layout.fractional
-    found = np.array([*ranges, (0, np.inf), *[(LEAST_NU, np.inf)] * student]).T
+    bounds = np.array([*ranges, (0, np.inf), *[(LEAST_NU, np.inf)] * student]).T
     for block in raw:
-        found[:, block.at] *= np.inf
-    return found
+        bounds[:, block.at] *= np.inf
+    return bounds

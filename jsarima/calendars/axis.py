@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -147,7 +147,7 @@ class Times(NamedTuple):
         )
 
 
-def read_times(labels: Any) -> Times:
+def read_times(labels: pd.Index | pd.Series | np.ndarray) -> Times:
     """Read an index or a column. A label that is missing or unreadable becomes `NAT`."""
     if isinstance(labels, pd.RangeIndex) and not _may_be_coded(labels.start, labels.start):
         return Times(Axis("integer"), np.arange(labels.start, labels.stop, labels.step), labels)
@@ -170,10 +170,8 @@ def read_times(labels: Any) -> Times:
 def _read_numbers(index: pd.Index) -> Times:
     missing = index.isna()
     numbers = index.fillna(0).to_numpy() if missing.any() else index.to_numpy()
-    if (
-        numbers.dtype.kind == "f"
-        and not (np.isfinite(numbers) & (numbers == numbers.round())).all()
-    ):
+    floats = numbers.dtype.kind == "f"
+    if floats and not (np.isfinite(numbers) & (numbers == numbers.round())).all():
         raise TypeError(
             "the times are fractions: use dates or whole numbers, or pass the values alone"
         )

@@ -24,6 +24,7 @@ from jsarima.calendars.rules import (
 from jsarima.calendars.schedule import Schedule
 from jsarima.calendars.stated import with_frequency
 
+_TIMING = ORIGIN, STEP, ANCHOR, CLOCK
 _DAY, _WEEK = 86_400, 7 * 86_400
 _PERIOD_SPANS = {
     "Y": ("month", 12),
@@ -110,10 +111,8 @@ class Calendar:
         """The stamp of each point, or `NAT` in a series that has no grid."""
         stamps = np.full(len(rows), NAT)
         for axis, rule, part in self.groups(rows):
-            own, at = rows[part], positions[part]
-            origin, step, anchor, clock = (
-                self.grids[own, c] for c in (ORIGIN, STEP, ANCHOR, CLOCK)
-            )
+            series, at = rows[part], positions[part]
+            origin, step, anchor, clock = (self.grids[series, field] for field in _TIMING)
             stamps[part] = to_stamps(axis, rule, origin + at * step, anchor, clock)
             if axis.unit == "ns":  # int64 nanoseconds overflow in 2262, with no error
                 span = step * _mean_tick(axis, rule)
@@ -129,10 +128,8 @@ class Calendar:
         """The position of each time in its series, or `NAT` if it is not on that grid."""
         positions = np.full(len(rows), NAT)
         for axis, rule, part in self.groups(rows):
-            own, stamps = rows[part], Times(times.axis, times.stamps[part]).on(axis)
-            origin, step, anchor, clock = (
-                self.grids[own, c] for c in (ORIGIN, STEP, ANCHOR, CLOCK)
-            )
+            series, stamps = rows[part], Times(times.axis, times.stamps[part]).on(axis)
+            origin, step, anchor, clock = (self.grids[series, field] for field in _TIMING)
             dated = stamps != NAT
             ticks = to_ticks(axis, rule, np.where(dated, stamps, 0))
             at, rest = np.divmod(ticks - origin, step)
@@ -235,16 +232,13 @@ class Calendar:
             if spacing is None or not len(part):
                 continue
             (unit, size), row = spacing, rows[part[0]]
-            if {"month": 12, "weekday": self.axis(row).days_a_week, "second": _WEEK}[unit] % (
-                size * period
-            ):
+            cycle = {"month": 12, "weekday": self.axis(row).days_a_week, "second": _WEEK}[unit]
+            if cycle % (size * period):
                 continue
             axis, stamps = self.axis(row), self.stamps(rows[part], positions[part])
             if axis.kind == "period":
-                axis, stamps = (
-                    Axis("datetime", "s"),
-                    axis.labels(stamps).to_timestamp().as_unit("s").asi8,
-                )
+                stamps = axis.labels(stamps).to_timestamp().as_unit("s").asi8
+                axis = Axis("datetime", "s")
             if unit == "second":
                 since_monday = axis.to_wall(stamps) + 3 * axis.day * axis.has_dates
                 steps = since_monday // int(size * PER_SECOND[axis.unit])

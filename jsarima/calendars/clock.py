@@ -1,4 +1,4 @@
-"""Where elapsed time and the local clock part ways, and how to follow the clock."""
+"""Daylight saving: where elapsed time and the local clock differ, and how to follow the clock."""
 
 import numpy as np
 
@@ -35,12 +35,12 @@ def on_the_clock(
 
 def skipped(calendar: Calendar, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Which points are at times that the local clock jumps over."""
-    found = np.zeros(len(rows), bool)
+    absent = np.zeros(len(rows), bool)
     for axis, _, part in calendar.groups(rows):
         if axis.clock_of:
             wall, zoned = calendar.stamps(rows[part], positions[part]), axis.zoned
-            found[part] = zoned.to_wall(zoned.from_wall(wall)) != wall
-    return found
+            absent[part] = zoned.to_wall(zoned.from_wall(wall)) != wall
+    return absent
 
 
 def first_change(calendar: Calendar, lengths: np.ndarray) -> np.ndarray:
@@ -48,7 +48,7 @@ def first_change(calendar: Calendar, lengths: np.ndarray) -> np.ndarray:
 
     It is `NAT` if there is no change within a series or soon after it.
     """
-    found, every = np.full(len(lengths), NAT), np.arange(len(lengths))
+    change, every = np.full(len(lengths), NAT), np.arange(len(lengths))
     for axis, rule, part in calendar.groups(every):
         if axis.zone and rule == Rule.ELAPSED:
             rows = every[part][calendar.grids[part, STEP] < axis.day]
@@ -58,8 +58,8 @@ def first_change(calendar: Calendar, lengths: np.ndarray) -> np.ndarray:
             stop = start + span + span.clip(max=_DAYS_AHEAD * axis.day)
             changes = np.append(_changes(axis, start.min(), stop.max()), stop.max() + 1)
             first = changes[changes.searchsorted(start, "right")]
-            found[rows] = np.where(first <= stop, first, NAT)
-    return found
+            change[rows] = np.where(first <= stop, first, NAT)
+    return change
 
 
 def _changes(axis: Axis, start: int, stop: int) -> np.ndarray:

@@ -54,9 +54,9 @@ def infer_batch(
     sizes = counts[examples]
     if len(examples) < len(counts):
         stamps = ragged.gather(stamps, offsets[examples], sizes)
-    grids, positions, found = infer(axis, stamps, sizes)
-    failed = np.flatnonzero(np.isin(which, list(found))).tolist() if found else []
-    faults = {row: found[which[row]] for row in failed}
+    grids, positions, example_faults = infer(axis, stamps, sizes)
+    failed = np.flatnonzero(np.isin(which, list(example_faults))).tolist() if example_faults else []
+    faults = {row: example_faults[which[row]] for row in failed}
     filled = sizes[sizes > 0]
     if (positions[filled.cumsum() - 1] == filled - 1).all():
         return grids[which], None, faults
@@ -64,7 +64,7 @@ def infer_batch(
 
 
 def _same_dates(stamps: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In order, a series for each set of dates, and which of them every series has.
+    """The first series with each distinct set of dates, and which set every series has.
 
     Series are compared only with the first that has their length and their first date.
     """
@@ -75,8 +75,8 @@ def _same_dates(stamps: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np
     examples, which = ragged.distinct_rows(np.column_stack([counts, stamps[starts]]))
     like = examples[which]
     for rows in ragged.blocks(offsets):
-        own = stamps[offsets[rows.start] : offsets[rows.stop]]
-        differs = own != ragged.gather(stamps, starts[like[rows]], counts[rows])
+        in_block = stamps[offsets[rows.start] : offsets[rows.stop]]
+        differs = in_block != ragged.gather(stamps, starts[like[rows]], counts[rows])
         if differs.any():
             alone = np.logical_or.reduceat(differs, starts[rows] - starts[rows.start])
             like[rows] = np.where(alone, every[rows], like[rows])
@@ -119,8 +119,8 @@ def _infer_block(
     rows = np.flatnonzero(dated & (counts > 1))
     if not len(rows):
         return
-    own = stamps[ragged.ranges(starts[rows], counts[rows])]
-    shortest = np.minimum.reduceat(*_steps(own, counts[rows]))
+    dates = stamps[ragged.ranges(starts[rows], counts[rows])]
+    shortest = np.minimum.reduceat(*_steps(dates, counts[rows]))
     rows, shortest = rows[shortest > 0], shortest[shortest > 0]
     days = shortest / axis.day if axis.has_dates else shortest
     for rule, low, high in _DATE_RULES if axis.has_dates else [(Rule.ELAPSED, 0, np.inf)]:
@@ -188,12 +188,12 @@ def _rollovers(numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
     step = np.gcd.reduceat(steps, first)
     zeros = np.maximum.reduce([np.where(step % 10**n, 1, 10**n) for n in (0, 2, 4)])
     numbers = numbers // zeros.repeat(counts)  # drop the zero minutes and seconds of whole hours
-    later, found = np.delete(numbers, starts), np.zeros(len(steps), bool)
+    later, rolls_over = np.delete(numbers, starts), np.zeros(len(steps), bool)
     for base, largest, least in _CODE_ENDINGS:
         coded = np.logical_and.reduceat((numbers % base <= largest) & (numbers >= least), starts)
         restarts = (_steps(numbers // base, counts)[0] > 0) & (later % base <= 1)
-        found |= coded.repeat(counts - 1) & restarts
-    return found & (steps > step.repeat(counts - 1))
+        rolls_over |= coded.repeat(counts - 1) & restarts
+    return rolls_over & (steps > step.repeat(counts - 1))
 
 
 def _natural_step(axis: Axis) -> int:

@@ -6,11 +6,14 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jsarima.calendars.rules import first_day, month_of
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 OTHER = "other"
 _YEARS = range(1900, 2101)
@@ -49,21 +52,21 @@ def listing(place: str) -> Listing:
     # With no language given, the names would follow the machine's locale.
     language = "en_US" if "en_US" in blank.supported_languages else blank.default_language
     try:
-        found = holidays.country_holidays(country, subdivision or None, language=language)
+        calendar = holidays.country_holidays(country, subdivision or None, language=language)
     except NotImplementedError:
         known = ", ".join(f"{country}-{code}" for code in blank.subdivisions) or country
         raise ValueError(f"the holidays package has no {place!r}: use one of {known}") from None
     years = _fill(
-        found, range(max(blank.start_year, _YEARS[0]), min(blank.end_year, _YEARS[-1]) + 1)
+        calendar, range(max(blank.start_year, _YEARS[0]), min(blank.end_year, _YEARS[-1]) + 1)
     )
     dates = defaultdict(list)
-    for date in list(found):
-        for name in found.get_list(date):
+    for date in list(calendar):
+        for name in calendar.get_list(date):
             dates[_REMARK.sub("", name)].append(date)
-    days = {name: np.array(own, "M8[D]").view(np.int64) for name, own in dates.items()}
+    days = {name: np.array(listed, "M8[D]").view(np.int64) for name, listed in dates.items()}
     # A few countries list every Sunday, which is a weekly season and no holiday.
-    days = {name: own for name, own in days.items() if len(own) < 40 * len(set(_year_of(own)))}
-    return Listing(years[0], years[-1], tuple(sorted(found.weekend)), _by_usual_name(days))
+    days = {name: on for name, on in days.items() if len(on) < 40 * len(set(_year_of(on)))}
+    return Listing(years[0], years[-1], tuple(sorted(calendar.weekend)), _by_usual_name(days))
 
 
 def recent(days: np.ndarray) -> np.ndarray:
@@ -71,7 +74,7 @@ def recent(days: np.ndarray) -> np.ndarray:
     return days[np.isin(_year_of(days), _NAMING_YEARS)]
 
 
-def _fill(found: Any, years: range) -> Sequence[int]:
+def _fill(calendar: "HolidayBase", years: range) -> Sequence[int]:
     """Have the package list these years, and return those that it knows in full.
 
     It warns of a year for which it lacks some dates, as it does of India's lunar holidays.
@@ -80,7 +83,7 @@ def _fill(found: Any, years: range) -> Sequence[int]:
     with warnings.catch_warnings(record=True, action="always") as raised:
         for year in years:
             raised.clear()
-            found.get(dt.date(year, 1, 1))
+            calendar.get(dt.date(year, 1, 1))
             if not any(warning.category is UserWarning for warning in raised):
                 complete.append(year)
     return complete or years
@@ -90,7 +93,7 @@ def _by_usual_name(days: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     usual = [name for name in days if len(set(_year_of(recent(days[name])))) >= _ENOUGH_YEARS]
     usual.sort(key=lambda name: (np.median(_day_of_year(recent(days[name]))), name))
     named = {name: np.unique(days[name]) for name in usual}
-    if rare := [own for name, own in days.items() if name not in named]:
+    if rare := [dates for name, dates in days.items() if name not in named]:
         named[OTHER] = np.unique(np.concatenate(rare))
     return named
 

@@ -53,9 +53,8 @@ def to_ticks(axis: Axis, rule: int, stamps: np.ndarray) -> np.ndarray:
         return 5 * weeks + weekday
     months = month_of(days)
     if rule in (Rule.HALF_MONTH_START, Rule.HALF_MONTH_END):
-        return 2 * months + (
-            days - first_day(months) >= (14 if rule == Rule.HALF_MONTH_START else 15)
-        )
+        second_half = 14 if rule == Rule.HALF_MONTH_START else 15
+        return 2 * months + (days - first_day(months) >= second_half)
     return months
 
 

@@ -14,7 +14,7 @@ class Schedule(NamedTuple):
     week: str = "1111100"  # the open days, from Monday
     closed: tuple[int, ...] = ()  # the days that are closed besides
     hours: tuple[tuple[int, int], ...] = ()  # each opening's start and length, in seconds
-    listed: tuple[int, ...] = ()  # in place of those, every day that has a point
+    listed: tuple[int, ...] = ()  # every day that has a point, in place of the fields above
     listed_ends: bool = False  # whether a listed day ends its span
 
     @property

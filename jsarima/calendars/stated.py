@@ -1,7 +1,6 @@
 """From the frequency that a pandas index states to a grid, and back."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,9 +57,8 @@ def stated_grid(times: Times) -> tuple[Axis, np.ndarray] | None:
     clock = (axis.to_wall(stamps[:2]) % axis.day).min() if rule >= Rule.DAY else 0
     origin = to_ticks(axis, rule, stamps[:1])[0]
     # pandas 2 keeps a frequency through tz_convert, although the dates no longer follow it.
-    if (
-        to_stamps(axis, rule, origin + step * np.arange(len(stamps)), anchor, clock) != stamps
-    ).any():
+    ticks = origin + step * np.arange(len(stamps))
+    if (to_stamps(axis, rule, ticks, anchor, clock) != stamps).any():
         return None
     return axis, np.array([[0, rule, origin, step, anchor, clock]])
 
@@ -76,7 +74,7 @@ def with_frequency(
 
 
 def _read_offset(
-    freq: Any, index: pd.DatetimeIndex, axis: Axis
+    freq: offsets.BaseOffset, index: pd.DatetimeIndex, axis: Axis
 ) -> tuple[Rule, int, int, Schedule | None] | None:
     """The rule, step, anchor and schedule of an offset, or None to infer them from the dates."""
     if type(freq) in _OFFSETS and getattr(freq, "day_of_month", 15) == 15:
@@ -90,7 +88,7 @@ def _read_offset(
         return Rule.WEEKDAY, freq.n, 0, None if schedule == Schedule() else schedule
     if isinstance(freq, offsets.BusinessHour):
         starts, ends = (
-            [3600 * t.hour + 60 * t.minute for t in own] for own in (freq.start, freq.end)
+            [3600 * t.hour + 60 * t.minute for t in times] for times in (freq.start, freq.end)
         )
         hours = tuple((at, (end - at) % 86_400) for at, end in zip(starts, ends, strict=True))
         step = 3600 * freq.n * PER_SECOND[axis.unit]
@@ -100,14 +98,14 @@ def _read_offset(
     return Rule.LISTED, 1, 0, listed
 
 
-def _open_days(freq: Any) -> Schedule:
+def _open_days(freq: offsets.BaseOffset) -> Schedule:
     if freq.calendar is None:
         return Schedule()
     week = "".join("01"[is_open] for is_open in freq.calendar.weekmask.tolist())
     return Schedule(week, tuple(freq.calendar.holidays.view(np.int64).tolist()))
 
 
-def _listed_days(freq: Any, index: pd.DatetimeIndex) -> Schedule | None:
+def _listed_days(freq: offsets.BaseOffset, index: pd.DatetimeIndex) -> Schedule | None:
     """Any other offset, such as the third Friday of each month, as pandas continues it."""
     dates = index.tz_localize(None).normalize()
     ahead = [dates[-1]]

@@ -111,28 +111,28 @@ def _join_lists(argv: Sequence[str]) -> list[str]:
     return joined
 
 
-def _numbers(kind: type, example: str, *counts: int) -> Any:
+def _numbers(kind: type, example: str, *counts: int) -> Callable[[str], tuple]:
     def parse(text: str) -> tuple[Any, ...]:
         with suppress(ValueError):
-            found = tuple(map(kind, re.split(r"[,\s]+", text.strip("()[] "))))
-            if len(found) in counts or not counts:
-                return found
+            numbers = tuple(map(kind, re.split(r"[,\s]+", text.strip("()[] "))))
+            if len(numbers) in counts or not counts:
+                return numbers
         raise argparse.ArgumentTypeError(f"expected numbers such as {example}, not {text!r}")
 
     return parse
 
 
-def _orders(example: str, *counts: int) -> Any:
+def _orders(example: str, *counts: int) -> Callable[[str], tuple]:
     def parse(text: str) -> tuple[Any, ...]:
         with suppress(SyntaxError, TypeError, ValueError):
-            if "[" in text and len(found := tuple(ast.literal_eval(text))) in counts:
-                return found
+            if "[" in text and len(orders := tuple(ast.literal_eval(text))) in counts:
+                return orders
         return _numbers(int, example, *counts)(text)
 
     return parse
 
 
-def _period(text: str) -> Any:
+def _period(text: str) -> str | float | tuple[float, ...]:
     if text == "all":
         return text
     periods = tuple(int(x) if x.is_integer() else x for x in _numbers(float, "12 or 24,168")(text))

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,13 +29,13 @@ _UNITS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 def read(args: argparse.Namespace) -> Reading:
     options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
     stdin = getattr(sys.stdin, "buffer", sys.stdin)
-    found = tables.read(stdin if args.file == "-" else args.file, args.sheet, options)
+    reading = tables.read(stdin if args.file == "-" else args.file, args.sheet, options)
     if not args.quiet:
-        say(describe(found.data, len(found.faults)))
-    return found
+        say(describe(reading.data, len(reading.faults)))
+    return reading
 
 
-def is_long(data: Any) -> bool:
+def is_long(data: pd.Series | pd.DataFrame) -> bool:
     return isinstance(data, pd.DataFrame) and list(data)[:2] == ["unique_id", "ds"]
 
 
@@ -46,7 +45,7 @@ def keeping_ids(reason: str, id_names: tuple[str, ...]) -> str:
     return reason.replace(advice, f"{advice} id_col={list(id_names)!r}") if id_names else reason
 
 
-def describe(data: Any, unreadable: int = 0) -> str:
+def describe(data: pd.Series | pd.DataFrame, unreadable: int = 0) -> str:
     """How many series there are, of what frequency, and from when to when they have values."""
     if is_long(data):
         ids, times, y = data["unique_id"].factorize()[0], pd.Index(data["ds"]), data["y"]

@@ -1,16 +1,13 @@
 """Second moments of the process phi(B) y = theta(B) e, for unit innovation variance."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jsarima.core import loops
 from jsarima.core.polynomials import LagPolynomial, expand, pad, positions, resize, shift
-
-Carry = Any  # a tuple of arrays
 
 # The ARMA part of a fractional process is taken to have forgotten this many steps back.
 _SHORT_MEMORY = 8192
@@ -44,7 +41,7 @@ def _solve_symmetric(a: Array, c: Array) -> Array:
     """
     places, stretch = positions(a), loops.stretch(a.shape[1:], ar=True)
 
-    def step_down(carry: Carry, _: None) -> tuple[Carry, Carry]:
+    def step_down(carry: PyTree, _: None) -> tuple[PyTree, PyTree]:
         a, a_mirror, c_mirror = carry
         reflection, leading = a_mirror[0] / a[0], c_mirror[0] / a[0]
         lowered = (
@@ -54,7 +51,7 @@ def _solve_symmetric(a: Array, c: Array) -> Array:
         )
         return lowered, (reflection, leading)
 
-    def step_up(carry: Carry, step: Carry) -> tuple[Carry, None]:
+    def step_up(carry: PyTree, step: PyTree) -> tuple[PyTree, None]:
         x, x_mirror = carry[0], pad(carry[1], 1, -1)
         reflection, leading, degree = step
         return (

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jsarima.core.polynomials import AnyArray
 
+Lambda = Float[Any, "..."]  # a number, or an array that broadcasts against the values
 _NODES, _WEIGHTS = (x.tolist() for x in np.polynomial.hermite_e.hermegauss(32))
 _NEGLIGIBLE_POWER = 1e-30  # the logarithm to the last digit, and safe from underflow
 
 
-def transform(y: AnyArray, lam: Any) -> AnyArray:
+def transform(y: AnyArray, lam: Lambda) -> AnyArray:
     """(y^lam - 1) / lam, or log y at lam = 0."""
     xp, (logarithmic, power) = y.__array_namespace__(), _split(lam)
     exponent = power * xp.log(y)
@@ -19,7 +21,7 @@ def transform(y: AnyArray, lam: Any) -> AnyArray:
     return xp.where(logarithmic, xp.log(y), shifted / power)
 
 
-def inverse(z: AnyArray, lam: Any) -> AnyArray:
+def inverse(z: AnyArray, lam: Lambda) -> AnyArray:
     """Undo `transform`. Beyond its range, the limit: 0 for lam > 0 and infinity for lam < 0.
 
     lam = 1 is only a shift, and so has no limit.
@@ -33,7 +35,7 @@ def inverse(z: AnyArray, lam: Any) -> AnyArray:
     return xp.where(logarithmic, xp.exp(xp.where(logarithmic, z, 0)), y)
 
 
-def moments(mean: AnyArray, variance: AnyArray, lam: Any) -> tuple[AnyArray, AnyArray]:
+def moments(mean: AnyArray, variance: AnyArray, lam: Lambda) -> tuple[AnyArray, AnyArray]:
     """The mean and variance of y, when its transform is normal with this mean and variance.
 
     In closed form for logs, and by Gauss-Hermite quadrature for lam > 0. For lam < 0 neither
@@ -52,7 +54,7 @@ def moments(mean: AnyArray, variance: AnyArray, lam: Any) -> tuple[AnyArray, Any
     return centre, xp.where(logarithmic, centre**2 * xp.expm1(log_variance), powered)
 
 
-def _split(lam: Any) -> tuple[Any, Any]:
+def _split(lam: Lambda) -> tuple[Bool[Any, "..."], Lambda]:
     """Whether the transform is the logarithm, and a power that is safe to divide by."""
     logarithmic = abs(lam) < _NEGLIGIBLE_POWER
     return logarithmic, lam + logarithmic

@@ -17,8 +17,8 @@ from jsarima.core.polynomials import degree, positions, shift
 class Diffuse(NamedTuple):
     polynomial: Float[Array, "lags *batch"]  # of the differences
     unresolved: Bool[Array, "time *batch"]  # the point's prediction has infinite variance
-    gains: Float[Array, "time lags *batch"]  # at the observed among those points
-    log_det: Float[Array, "*batch"]  # their share of the likelihood; zero without gaps
+    gains: Float[Array, "time lags *batch"]  # the Kalman gains at observed, unresolved points
+    log_det: Float[Array, "*batch"]  # those points' log determinant; zero without gaps
 
 
 def diffuse_start(

@@ -46,17 +46,17 @@ def chandrasekhar(
     phi, start = _begin(process, y)
     if observed is None:
         # Recomputing the step costs the gradient less than storing its intermediates.
-        found = lax.scan(
+        outputs = lax.scan(
             jax.checkpoint(partial(_step, phi), prevent_cse=False),
             start,
             (y, jnp.ones(len(y), y.dtype)),
         )[1]
     else:
         inputs, count = (y, observed.astype(y.dtype)), observed.sum(0).max()
-        found = reversible.scan(
+        outputs = reversible.scan(
             _step, _undo, loops.stretch(y.shape[2:], bool(process.ar)), phi, start, inputs, count
         )
-    return Predictions(*found[:2])
+    return Predictions(*outputs[:2])
 
 
 def recursions(process: Process, y: Array) -> tuple[Carry, Callable[[Carry, Array], Carry]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
@@ -108,7 +107,7 @@ def _forecast_variances(
     repeat = partial(loops.scan, inputs=jnp.arange(horizon), stretch=stretch, count=needed)
     series = repeat(lambda x, _: (shift(x) - tail * x[0], x[0]), numerators, fill=0)[1]
 
-    def step(carry: Any, _: None) -> tuple[Any, Array]:
+    def step(carry: Carry, _: None) -> tuple[Carry, Array]:
         N, M, earlier = carry
         variance, reflection = earlier + N * N / N[0], M[0] / N[0]
         return (N - reflection * M, shift(M - reflection * N), shift(variance)), variance[0]

@@ -81,23 +81,23 @@ def innovations(
     )
 
 
-def _integrate_out(found: Innovations, count: int) -> Innovations:
+def _integrate_out(filtered: Innovations, count: int) -> Innovations:
     """Give the first columns' coefficients a flat prior (Gomez, Maravall and Pena 1999).
 
     Each in turn is projected out of the rest, adds to the determinant and uses up one point.
     """
 
     @jax.checkpoint
-    def step(found: Innovations, _: None) -> tuple[Innovations, None]:
-        errors, precision, log_det, nobs = found
+    def step(filtered: Innovations, _: None) -> tuple[Innovations, None]:
+        errors, precision, log_det, nobs = filtered
         products = (errors * (errors[:, 0] * precision)[:, None]).sum(0)
         used = products[0] != 0
         norm = jnp.where(used, products[0], 1)
         errors = jnp.roll(errors - errors[:, :1] * (products / norm), -1, axis=1)
         return Innovations(errors, precision, log_det + jnp.log(norm), nobs - used), None
 
-    found, _ = lax.scan(step, found, length=count)
-    return found._replace(errors=found.errors[:, :-count])
+    filtered, _ = lax.scan(step, filtered, length=count)
+    return filtered._replace(errors=filtered.errors[:, :-count])
 
 
 def conditional_innovations(layout: Layout, coefficients: Array, sample: Sample) -> Innovations:
@@ -118,27 +118,31 @@ def conditional_innovations(layout: Layout, coefficients: Array, sample: Sample)
     return Innovations(lax.scan(step, start, filtered)[1], precision, 0 * count, count)
 
 
-def sum_of_squares(found: Innovations, beta: Float[Any, "regressors *batch"]) -> Any:
+def sum_of_squares(
+    filtered: Innovations, beta: Float[Any, "regressors *batch"]
+) -> Float[Any, "*batch"]:
     """The generalised sum of squares of the series less its regression."""
-    residuals = found.errors[:, 0]
+    residuals = filtered.errors[:, 0]
     if len(beta):
-        residuals = residuals - (found.errors[:, 1:] * beta).sum(1)
-    return (residuals**2 * found.precision).sum(0)
+        residuals = residuals - (filtered.errors[:, 1:] * beta).sum(1)
+    return (residuals**2 * filtered.precision).sum(0)
 
 
-def log_likelihood(found: Innovations, squares: Any, sigma2: Any) -> Any:
+def log_likelihood(
+    filtered: Innovations, squares: Float[Any, "*batch"], sigma2: Float[Any, "*batch"]
+) -> Float[Any, "*batch"]:
     """The log-likelihood, constants included. NumPy arrays stay on the host."""
-    log = found.nobs.__array_namespace__().log
-    return -(found.nobs * log(2 * math.pi * sigma2) + found.log_det + squares / sigma2) / 2
+    log = filtered.nobs.__array_namespace__().log
+    return -(filtered.nobs * log(2 * math.pi * sigma2) + filtered.log_det + squares / sigma2) / 2
 
 
-def generalised_least_squares(found: Innovations) -> Float[Array, "regressors *batch"]:
+def generalised_least_squares(filtered: Innovations) -> Float[Array, "regressors *batch"]:
     """The beta that minimises `sum_of_squares`, with 0 for a column of zeros.
 
     It carries no gradient: at the minimum, the sum of squares does not vary with beta.
     Gauss-Jordan elimination is written out because batched LAPACK calls can deadlock XLA.
     """
-    errors, precision = lax.stop_gradient((found.errors, found.precision))
+    errors, precision = lax.stop_gradient((filtered.errors, filtered.precision))
     size = errors.shape[1] - 1
     if size == 0:
         return errors[0, 1:]

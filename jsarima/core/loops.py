@@ -7,18 +7,17 @@ merges most of them. On a CPU that only slows the compiler, and only a GPU gets 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, PyTree
 
 from jsarima.core.batching import max_in_batch
 from jsarima.core.polynomials import pad, positions
 
 # (carry, inputs) -> (the next carry, outputs)
-Step = Callable[[Any, Any], tuple[Any, Any]]
+Step = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
 
 _WIDE = 512
 # The time to compile grows much faster than the stretch, and AR terms make each step larger.
@@ -36,14 +35,14 @@ def stretch(batch: tuple[int, ...], ar: bool) -> int:
 
 def scan(
     step: Step,
-    carry: Any,
-    inputs: Any,
+    carry: PyTree,
+    inputs: PyTree,
     stretch: int,
     count: Int[Array, ""] | None = None,
     *,
     reverse: bool = False,
     fill: float = 1,
-) -> tuple[Any, Any]:
+) -> tuple[PyTree, PyTree]:
     """`lax.scan`, a `stretch` of steps at a time.
 
     With a `count`, only the stretches that hold the first so many inputs run, and the later outputs
@@ -58,14 +57,14 @@ def scan(
     paste = partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
 
     @jax.jit  # so that it is traced once
-    def steps(carry: Any, inputs: Any, t: Array) -> tuple[Any, Any]:
+    def steps(carry: PyTree, inputs: PyTree, t: Array) -> tuple[PyTree, PyTree]:
         part = jax.tree.map(lambda x: cut(x, t), inputs)
         return lax.scan(step, carry, part, reverse=reverse, unroll=True)
 
-    def advance(done: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+    def advance(done: Array, both: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
         t = size * (rounds - 1 - done if reverse else done)
-        carry, found = steps(both[0], inputs, t)
-        return carry, jax.tree.map(lambda x, part: paste(x, part, t), both[1], found)
+        carry, outputs = steps(both[0], inputs, t)
+        return carry, jax.tree.map(lambda x, part: paste(x, part, t), both[1], outputs)
 
     shapes = jax.eval_shape(steps, carry, inputs, rounds)[1]
     blank = jax.tree.map(lambda x: jnp.full((length, *x.shape[1:]), fill, x.dtype), shapes)

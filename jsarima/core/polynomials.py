@@ -18,7 +18,7 @@ class LagPolynomial(NamedTuple):
     coefficients: Float[Array, "terms *batch"]
 
     def mirrored(self) -> "LagPolynomial":
-        """The same coefficients, the last first."""
+        """The reciprocal polynomial, which has the coefficients in reverse order."""
         lags = tuple(self.lags[-1] - lag for lag in reversed(self.lags))
         return LagPolynomial(lags, self.coefficients[::-1])
 

@@ -7,18 +7,17 @@ and Adams 2015).
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, PyTree
 
 from jsarima.core import loops
 
 # (constants, state, inputs) -> (the next state, outputs)
-Step = Callable[[Any, Any, Any], tuple[Any, Any]]
+Step = Callable[[PyTree, PyTree, PyTree], tuple[PyTree, PyTree]]
 # (constants, the next state, inputs, outputs) -> the state, as far as the step's gradient needs it
-Undo = Callable[[Any, Any, Any, Any], Any]
+Undo = Callable[[PyTree, PyTree, PyTree, PyTree], PyTree]
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0, 1, 2))
@@ -26,11 +25,11 @@ def scan(
     step: Step,
     undo: Undo,
     stretch: int,
-    constants: Any,
-    state: Any,
-    inputs: Any,
+    constants: PyTree,
+    state: PyTree,
+    inputs: PyTree,
     count: Int[Array, ""],
-) -> Any:
+) -> PyTree:
     """The outputs of `loops.scan`.
 
     It has reverse-mode derivatives, and forward-mode derivatives of those, but no others.
@@ -39,16 +38,24 @@ def scan(
 
 
 def _forward(
-    step: Step, undo: Undo, stretch: int, constants: Any, state: Any, inputs: Any, count: Array
-) -> tuple[Any, Any]:
+    step: Step,
+    undo: Undo,
+    stretch: int,
+    constants: PyTree,
+    state: PyTree,
+    inputs: PyTree,
+    count: Array,
+) -> tuple[PyTree, PyTree]:
     state, outputs = loops.scan(partial(step, constants), state, inputs, stretch, count)
     return outputs, (constants, state, inputs, outputs, count)
 
 
-def _backward(step: Step, undo: Undo, stretch: int, saved: Any, d_outputs: Any) -> tuple[Any, ...]:
+def _backward(
+    step: Step, undo: Undo, stretch: int, saved: PyTree, d_outputs: PyTree
+) -> tuple[PyTree, ...]:
     constants, state, inputs, outputs, count = saved
 
-    def retreat(carry: Any, at_step: Any) -> Any:
+    def retreat(carry: PyTree, at_step: PyTree) -> PyTree:
         (state, d_constants, d_state), (inputs, outputs, d_outputs) = carry, at_step
         state = undo(constants, state, inputs, outputs)
         more, d_state, d_inputs = jax.vjp(step, constants, state, inputs)[1]((d_state, d_outputs))

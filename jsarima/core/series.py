@@ -30,8 +30,8 @@ def log_density(
     """
 
     def evaluate(sample: Sample) -> Array:
-        found = innovations(layout, coefficients, sample, reverse_only=False)
-        return log_likelihood(found, sum_of_squares(found, jnp.zeros(0)), sigma2)
+        filtered = innovations(layout, coefficients, sample, reverse_only=False)
+        return log_likelihood(filtered, sum_of_squares(filtered, jnp.zeros(0)), sigma2)
 
     def complete() -> Array:
         w = difference(y, lags)
@@ -64,8 +64,8 @@ def forecast_moments(
     extended = jnp.concatenate([y, jnp.full(h, jnp.nan, y.dtype)])
     sample, skipped = _from_first_observation(extended, lags, scales)
     sigma2 = sigma2 if scales is None else sigma2 * scales[0] ** 2
-    found = predictions(layout, coefficients, sample, horizon=h if layout.fractional else 0)
-    mean, variance = (lax.dynamic_slice_in_dim(x, len(y) - skipped, h) for x in found)
+    predicted = predictions(layout, coefficients, sample, horizon=h if layout.fractional else 0)
+    mean, variance = (lax.dynamic_slice_in_dim(x, len(y) - skipped, h) for x in predicted)
     invalid = outside(layout, coefficients, sigma2)
     return jnp.where(invalid, jnp.nan, mean[:, 0]), jnp.where(invalid, jnp.nan, sigma2 * variance)
 
@@ -83,9 +83,8 @@ def _from_first_observation(
     observed = ~jnp.isnan(y)
     polynomial = jnp.asarray(differencing_polynomial(lags), y.dtype)
     relative = None if scales is None else scales / scales[0]
-    return Sample(
-        jnp.where(observed, y, 0)[:, None], observed, polynomial, scales=relative
-    ), skipped
+    values = jnp.where(observed, y, 0)[:, None]
+    return Sample(values, observed, polynomial, scales=relative), skipped
 
 
 def outside(layout: Layout, coefficients: Array, sigma2: Array) -> Array:

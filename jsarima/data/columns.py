@@ -1,33 +1,41 @@
 """Read numbers, times and ids from users' arrays and frames, whichever library made them."""
 
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from jsarima.calendars.axis import Axis, Times, read_times
+from jsarima.types import UserData
+
+if TYPE_CHECKING:
+    import narwhals as nw
+
+Frame: TypeAlias = "pd.DataFrame | nw.DataFrame"  # what `as_frame` returns
+Column: TypeAlias = "pd.Series | nw.Series"  # of such a frame
+_Labels: TypeAlias = "np.ndarray | pd.api.extensions.ExtensionArray | nw.Series"
 
 _FOREIGN = ("polars", "pyarrow", "narwhals", "modin", "cudf")
 _SAMPLE = 512
 _NUMBER_OBJECTS = ("decimal", "floating", "integer", "mixed-integer-float", "boolean")
 
 
-def library(data: Any) -> str:
+def library(data: object) -> str:
     return type(data).__module__.partition(".")[0]
 
 
-def is_frame(data: Any) -> bool:
+def is_frame(data: object) -> bool:
     return isinstance(data, pd.DataFrame) or (
         library(data) in _FOREIGN and hasattr(type(data), "columns")
     )
 
 
-def is_series(data: Any) -> bool:
+def is_series(data: object) -> bool:
     return isinstance(data, pd.Series) or (library(data) in _FOREIGN and not is_frame(data))
 
 
-def is_one_series(data: Any) -> bool:
+def is_one_series(data: UserData) -> bool:
     """Whether the data is a single series, for a function that also takes many."""
     if is_frame(data):
         return len(as_frame(data).columns) == 1
@@ -36,7 +44,7 @@ def is_one_series(data: Any) -> bool:
     return is_series(data) or np.ndim(data) == 1
 
 
-def as_frame(data: Any) -> Any:
+def as_frame(data: UserData) -> Frame:
     """A pandas frame as it is, and any other as an eager narwhals frame."""
     if isinstance(data, pd.DataFrame):
         return data
@@ -46,7 +54,7 @@ def as_frame(data: Any) -> Any:
     return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
 
 
-def is_numeric(column: Any) -> bool:
+def is_numeric(column: Column) -> bool:
     if isinstance(column, pd.Series):
         if column.dtype == object:  # as databases return decimals, and flags with gaps
             return pd.api.types.infer_dtype(column) in _NUMBER_OBJECTS
@@ -56,11 +64,11 @@ def is_numeric(column: Any) -> bool:
     return column.dtype.is_numeric() or column.dtype == nw.Boolean
 
 
-def _is_decimal(dtype: Any) -> bool:
+def _is_decimal(dtype: object) -> bool:
     return isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal
 
 
-def is_temporal(column: Any) -> bool:
+def is_temporal(column: Column) -> bool:
     if isinstance(column, pd.Series):
         return column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
     import narwhals as nw
@@ -68,7 +76,7 @@ def is_temporal(column: Any) -> bool:
     return column.dtype in (nw.Date, nw.Datetime)
 
 
-def numbers(data: Any, what: str) -> np.ndarray:
+def numbers(data: UserData, what: str) -> np.ndarray:
     """A float64 array with NaN for whatever is missing. It may share the user's memory."""
     array = _array(data, what)
     if array.dtype.kind in "biuf":
@@ -79,7 +87,7 @@ def numbers(data: Any, what: str) -> np.ndarray:
     return values
 
 
-def numbers_or_text(column: Any, what: str) -> tuple[np.ndarray, np.ndarray | None]:
+def numbers_or_text(column: Column, what: str) -> tuple[np.ndarray, np.ndarray | None]:
     """As `numbers`, with a second array that holds each unreadable entry and None elsewhere."""
     array = _array(column, what)
     if array.dtype.kind in "biuf":
@@ -95,7 +103,7 @@ def not_a_number(what: str, entry: object) -> str:
     return f"{what} holds {shown}, which is not a number: use numbers, and NaN for a gap"
 
 
-def times(column: Any) -> Times:
+def times(column: Column) -> Times:
     if isinstance(column, pd.Series):
         return read_times(column)
     import narwhals as nw
@@ -106,7 +114,7 @@ def times(column: Any) -> Times:
             return Times(Axis("date", "s"), column.to_numpy().astype("M8[s]").view(np.int64))
         days = column.cast(nw.Int32).to_numpy()
         return Times(Axis("date", "s"), np.multiply(days, 86_400, dtype=np.int64))
-    if dtype == nw.Datetime:
+    if isinstance(dtype, nw.Datetime):
         if dtype.time_zone:
             column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
         stamps = column.to_numpy().astype(f"M8[{dtype.time_unit}]", copy=False).view(np.int64)
@@ -118,7 +126,7 @@ def times(column: Any) -> Times:
     return Times(axis, stamps[codes])
 
 
-def runs(column: Any) -> np.ndarray | None:
+def runs(column: Column) -> np.ndarray | None:
     """Where each run of equal labels starts, or None if the runs are too short to be of use."""
     if len(column) < _SAMPLE:
         return None
@@ -128,7 +136,7 @@ def runs(column: Any) -> np.ndarray | None:
     return np.append(0, np.flatnonzero(_changes(labels, 1)) + 1)
 
 
-def repeats_every(column: Any, size: int) -> bool:
+def repeats_every(column: Column, size: int) -> bool:
     """Whether the column is its first `size` labels over and over."""
     if len(column) < max(_SAMPLE, 2 * size) or len(column) % size:
         return False
@@ -136,11 +144,11 @@ def repeats_every(column: Any, size: int) -> bool:
     return not any(_changes(part, size).any() for part in (labels[: size + _SAMPLE], labels))
 
 
-def take(column: Any, rows: np.ndarray) -> Any:
+def take(column: Column, rows: np.ndarray) -> Column:
     return column.iloc[rows] if isinstance(column, pd.Series) else column[rows]
 
 
-def _labels(column: Any) -> Any:
+def _labels(column: Column) -> _Labels:
     if not isinstance(column, pd.Series):
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -149,10 +157,10 @@ def _labels(column: Any) -> Any:
     return np.asarray(column.array) if plain else column.array
 
 
-def _changes(labels: Any, lag: int) -> np.ndarray:
+def _changes(labels: _Labels, lag: int) -> np.ndarray:
     """Whether each label may differ from that `lag` rows on. A missing one may always differ."""
     try:
-        differs = labels[lag:] != labels[:-lag]
+        differs: UserData = labels[lag:] != labels[:-lag]
     except (TypeError, ValueError, NotImplementedError):  # objects that do not compare, like pd.NA
         return np.ones(len(labels) - lag, bool)
     if isinstance(differs, np.ndarray):
@@ -162,7 +170,7 @@ def _changes(labels: Any, lag: int) -> np.ndarray:
     return differs.to_numpy(bool, na_value=True)
 
 
-def factorize(column: Any) -> tuple[np.ndarray, pd.Index]:
+def factorize(column: Column) -> tuple[np.ndarray, pd.Index]:
     """Number the distinct labels in sorted order. A missing label gets -1."""
     if isinstance(column, pd.Series):
         codes, distinct = column.factorize(sort=True)
@@ -181,12 +189,12 @@ def factorize(column: Any) -> tuple[np.ndarray, pd.Index]:
     labels = text.drop_nulls().unique().sort().to_list()
     coded = text.cast(nw.Enum(labels)).to_native().to_physical()
     codes = nw.from_native(coded, series_only=True).cast(nw.Int64).fill_null(-1)
-    if dtype == nw.Enum:
+    if isinstance(dtype, nw.Enum):
         return codes.to_numpy(), pd.CategoricalIndex(labels, list(dtype.categories), ordered=True)
     return codes.to_numpy(), pd.Index(labels, dtype="category" if dtype != nw.String else None)
 
 
-def _array(data: Any, what: str) -> np.ndarray:
+def _array(data: UserData, what: str) -> np.ndarray:
     if isinstance(data, np.ma.MaskedArray):
         gap = np.array(np.nan if data.dtype.kind in "biuf" else None)
         return np.where(np.ma.getmaskarray(data), gap, np.asarray(data))

@@ -1,8 +1,8 @@
 """Match users' regressors with the points of a panel, by name, id and date, or by position."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,13 @@ from jsarima.calendars.axis import NAT, Times, read_times
 from jsarima.calendars.calendar import Calendar
 from jsarima.calendars.clock import IGNORED
 from jsarima.data import columns
+from jsarima.data.columns import Frame
 from jsarima.data.panel import Panel
 from jsarima.data.rows import Span, listed, long_frame
 from jsarima.data.sorting import number_ids
 from jsarima.data.terms import Regressor, Term
 from jsarima.facade import unwrap
+from jsarima.types import Exog, UserData
 
 Names = tuple[str, ...] | None
 
@@ -35,16 +37,18 @@ class _Table(NamedTuple):
     times: Times | None = None
 
 
-def split(exog: Any, size: int) -> tuple[list[Any], list[str], tuple[Regressor, ...]]:
+def split(exog: Exog, size: int) -> tuple[list[UserData], list[str], tuple[Regressor, ...]]:
     """Sort `exog=` for `size` series into data, names of columns, and terms."""
     if exog is None:
         return [], [], ()
-    several = isinstance(exog, list | tuple) and (
+    items: list[object] = [exog]
+    if isinstance(exog, list | tuple) and (
         any(isinstance(item, Term | Regressor | str) for item in exog)
         or (size == 1 and all(columns.is_series(i) or columns.is_frame(i) for i in exog))
         or not exog
-    )
-    items = [unwrap(i) if isinstance(i, Term) else i for i in (exog if several else [exog])]
+    ):
+        items = [*exog]
+    items = [unwrap(item) if isinstance(item, Term) else item for item in items]
     return (
         [item for item in items if not isinstance(item, Regressor | str | None)],
         [item for item in items if isinstance(item, str)],
@@ -52,7 +56,7 @@ def split(exog: Any, size: int) -> tuple[list[Any], list[str], tuple[Regressor, 
     )
 
 
-def match(items: list[Any], panel: Panel, span: Span, wanted: Names = None) -> Matched:
+def match(items: list[UserData], panel: Panel, span: Span, wanted: Names = None) -> Matched:
     """Put the data side by side. With `wanted`, return those columns in that order."""
     parts = [_match_item(item, panel, span, wanted, len(items) == 1) for item in items]
     labels = [name for part in parts for name in part.names or [None] * part.values.shape[1]]
@@ -80,7 +84,7 @@ def choose(labels: list[str | None], wanted: tuple[str, ...]) -> list[int]:
     raise ValueError(f"exog lacks the regressor {listed(absent)}")
 
 
-def _match_item(item: Any, panel: Panel, span: Span, wanted: Names, alone: bool) -> Matched:
+def _match_item(item: UserData, panel: Panel, span: Span, wanted: Names, alone: bool) -> Matched:
     size = len(panel)
     if columns.is_frame(item):
         item = long_frame(item, panel.id_col)
@@ -107,7 +111,7 @@ def _match_item(item: Any, panel: Panel, span: Span, wanted: Names, alone: bool)
     return _match_table(table, panel.calendar, span)
 
 
-def _holds_tables(item: Any) -> bool:
+def _holds_tables(item: Sequence[UserData]) -> bool:
     """Whether a list has an entry for each series, as opposed to being one nested array."""
     if any(np.isscalar(member) for member in item):
         return False
@@ -115,7 +119,7 @@ def _holds_tables(item: Any) -> bool:
     return not nested or len(set(map(len, item))) > 1
 
 
-def _read_table(data: Any, time_col: Any, wanted: Names, one_row: bool) -> _Table:
+def _read_table(data: UserData, time_col: Hashable, wanted: Names, one_row: bool) -> _Table:
     if isinstance(data, pd.Series) and wanted and set(wanted) <= set(data.index):
         data = data.to_frame().T.infer_objects()  # a row taken from a frame
     if columns.is_frame(data):
@@ -134,14 +138,14 @@ def _read_table(data: Any, time_col: Any, wanted: Names, one_row: bool) -> _Tabl
     return _Table(values, (str(name),) if named else None, _index(data))
 
 
-def _index(data: Any) -> Times | None:
+def _index(data: object) -> Times | None:
     if isinstance(data, pd.Series | pd.DataFrame):
         with suppress(TypeError):  # an index that is not of times only names the rows
             return read_times(data.index)
     return None
 
 
-def _read_columns(frame: Any, skip: list[Any], wanted: Names) -> tuple[np.ndarray, Names]:
+def _read_columns(frame: Frame, skip: list[Hashable], wanted: Names) -> tuple[np.ndarray, Names]:
     labels = [label for label in frame.columns if label not in skip]
     if wanted and any(str(label) in wanted for label in labels):
         labels = [label for label in labels if str(label) in wanted]
@@ -158,7 +162,7 @@ def _match_table(table: _Table, calendar: Calendar, span: Span) -> Matched:
         return _by_position(table.values[None], table.names, span)
     rows = ragged.owners(span.lengths)
     stamps = calendar.stamps(rows, ragged.ranges(span.starts, span.lengths))
-    found = np.full(len(rows), -1)
+    table_rows = np.full(len(rows), -1)
     for axis, _, part in calendar.groups(rows):
         if times.can_date(axis):
             kept = np.flatnonzero(~times.repeats_on(axis))
@@ -166,17 +170,17 @@ def _match_table(table: _Table, calendar: Calendar, span: Span) -> Matched:
             if not given.is_unique:
                 twice = axis.label(given[given.duplicated()][0])
                 raise ValueError(f"exog has duplicate dates: {twice} appears more than once")
-            found[part] = np.append(kept, -1)[given.get_indexer(stamps[part])]
-    if times.is_default and (found < 0).any():  # the index was only pandas' row numbers
+            table_rows[part] = np.append(kept, -1)[given.get_indexer(stamps[part])]
+    if times.is_default and (table_rows < 0).any():  # the index was only pandas' row numbers
         return _by_position(table.values[None], table.names, span)
-    if not times.is_default and size == 1 and times.axis.counts and (found < 0).all():
+    if not times.is_default and size == 1 and times.axis.counts and (table_rows < 0).all():
         first = calendar.label(0, span.starts[0])
         raise ValueError(
             f"the index of exog lacks the labels of the series, from {first} on: "
             "give it the same labels, or pass exog.to_numpy() to match by position"
         )
     padded = np.concatenate([table.values, np.full((1, table.values.shape[1]), np.nan)])
-    return Matched(padded[found], table.names, {})
+    return Matched(padded[table_rows], table.names, {})
 
 
 def _by_position(values: np.ndarray, names: Names, span: Span) -> Matched:
@@ -196,7 +200,9 @@ def _by_position(values: np.ndarray, names: Names, span: Span) -> Matched:
     return Matched(ragged.spread(given, span.where, span.lengths.sum()), names, faults)
 
 
-def _match_each(items: list[Any], panel: Panel, span: Span, wanted: Names, alone: bool) -> Matched:
+def _match_each(
+    items: list[UserData], panel: Panel, span: Span, wanted: Names, alone: bool
+) -> Matched:
     """Match a table for each series. The first that can be read decides the columns."""
     points, given = ragged.offsets_of(span.lengths), ragged.offsets_of(span.counts)
     values, names, faults = None, None, {}
@@ -204,18 +210,16 @@ def _match_each(items: list[Any], panel: Panel, span: Span, wanted: Names, alone
         if not span.counts[row]:
             continue
         one = slice(row, row + 1)
-        where = (
-            None
-            if span.where is None
-            else (span.where[given[row] : given[row + 1]] - points[row]).clip(IGNORED)
-        )
-        own = Span(span.starts[one], span.lengths[one], span.counts[one], where)
+        where = span.where
+        if where is not None:
+            where = (where[given[row] : given[row + 1]] - points[row]).clip(IGNORED)
+        one_span = Span(span.starts[one], span.lengths[one], span.counts[one], where)
         try:
             if item is None:
                 raise ValueError("exog has no entry for the series")
             table = _read_table(item, panel.time_col, wanted, alone and span.counts[row] == 1)
             part = _match_table(
-                table, Calendar(panel.calendar.axes, panel.calendar.grids[one]), own
+                table, Calendar(panel.calendar.axes, panel.calendar.grids[one]), one_span
             )
             k = part.values.shape[1]
             if values is None:
@@ -230,7 +234,7 @@ def _match_each(items: list[Any], panel: Panel, span: Span, wanted: Names, alone
     return Matched(values, names, faults)
 
 
-def _match_long(frame: Any, panel: Panel, span: Span, wanted: Names) -> Matched:
+def _match_long(frame: Frame, panel: Panel, span: Span, wanted: Names) -> Matched:
     """Match a long frame. Rows for other series or other dates are ignored."""
     if panel.time_col not in frame.columns:
         raise ValueError(f"exog has no column {panel.time_col!r}, so its rows have no dates")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from jsarima.data.exog import match, rows_of, split
 from jsarima.data.panel import Panel
 from jsarima.data.rows import Rows, Span, listed
 from jsarima.data.terms import evaluate
+from jsarima.types import Exog, ManySeries, UserData
 
 
-def future_exog(panel: Panel, exog: Any, h: int) -> np.ndarray:
+def future_exog(panel: Panel, exog: Exog, h: int) -> np.ndarray:
     """Every regressor over the next `h` steps: (series, h, k), and 0 for unusable series."""
     steps = np.full(len(panel), h)
     values = _regressors(panel, exog, Span(panel.lengths, steps, steps), {})
@@ -41,7 +42,7 @@ def future_exog(panel: Panel, exog: Any, h: int) -> np.ndarray:
     return values
 
 
-def append(panel: Panel, new: Any, exog: Any = None) -> Panel:
+def append(panel: Panel, new: ManySeries | Panel, exog: Exog = None) -> Panel:
     """The panel with new observations after the ends of its series."""
     parts, targets = _read_new(panel, new, exog)
     bounds = ragged.offsets_of(np.array([len(part.counts) for part in parts]))
@@ -103,7 +104,7 @@ def _fill_skipped_times(panel: Panel, future: np.ndarray) -> None:
         future[row, absent] = future[row, present[following]]
 
 
-def _regressors(panel: Panel, exog: Any, span: Span, carried: dict[str, np.ndarray]) -> np.ndarray:
+def _regressors(panel: Panel, exog: Exog, span: Span, carried: dict[str, np.ndarray]) -> np.ndarray:
     """Every regressor over a span. `exog` may repeat the model's terms, but not add any."""
     items, _, terms = split(exog, len(panel))
     if foreign := [term for term in terms if term not in panel.terms]:
@@ -131,7 +132,7 @@ def _regressors(panel: Panel, exog: Any, span: Span, carried: dict[str, np.ndarr
     return np.concatenate([given, made], axis=1)
 
 
-def _read_new(panel: Panel, new: Any, exog: Any) -> tuple[list[Rows], np.ndarray]:
+def _read_new(panel: Panel, new: UserData, exog: Exog) -> tuple[list[Rows], np.ndarray]:
     """The new observations, and the row of the panel that each of their series continues."""
     ids = None
     if isinstance(new, type(panel)):
@@ -165,7 +166,7 @@ def _read_new(panel: Panel, new: Any, exog: Any) -> tuple[list[Rows], np.ndarray
     return parts, targets
 
 
-def _is_collection(new: Any) -> bool:
+def _is_collection(new: UserData) -> bool:
     if isinstance(new, list | tuple):
         return any(np.ndim(member) > 0 for member in new)
     return isinstance(new, Mapping) or (not columns.is_frame(new) and np.ndim(new) == 2)
@@ -201,8 +202,8 @@ def _place(panel: Panel, old: np.ndarray, part: Rows, targets: np.ndarray) -> np
         owner = targets.repeat(part.counts)
     located, known = calendar.locate(owner, times), calendar.known[owner]
     ignored = np.zeros(len(owner), bool)
-    for axis, _, own in calendar.groups(owner):
-        ignored[own] = Times(times.axis, times.stamps[own]).repeats_on(axis)
+    for axis, _, on_axis in calendar.groups(owner):
+        ignored[on_axis] = Times(times.axis, times.stamps[on_axis]).repeats_on(axis)
     ends = old[targets].repeat(part.counts)
     steps = np.where(known, located - ends, ragged.ranges(0 * targets, part.counts))
     steps[ignored] = clock.IGNORED

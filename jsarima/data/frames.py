@@ -1,11 +1,16 @@
 """Results as frames of the kind that the user brought."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jsarima.calendars.axis import Axis
+from jsarima.data.columns import Column
+from jsarima.types import FrameOut
+
+if TYPE_CHECKING:
+    from narwhals.typing import IntoDType
 
 
 class Dates(NamedTuple):
@@ -23,7 +28,7 @@ def long_frame(
     time_col: str,
     dates: Dates,
     columns: dict[str, np.ndarray],
-) -> Any:
+) -> FrameOut:
     """A frame with the id of each row, the dates and the columns."""
     if clash := [name for name in columns if name in (ids.name, time_col)]:
         raise ValueError(f"results have a column {clash[0]!r}: rename the id or time column")
@@ -53,7 +58,7 @@ def _taken(column: pd.Series, rows: np.ndarray | None) -> pd.Series:
     return pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
 
 
-def native(kind: str, frame: pd.DataFrame) -> Any:
+def native(kind: str, frame: pd.DataFrame) -> FrameOut:
     """A pandas frame as one of `kind`. For polars, an index of labels becomes columns."""
     if kind == "pandas":
         return frame
@@ -62,18 +67,18 @@ def native(kind: str, frame: pd.DataFrame) -> Any:
     return _polars_frame({str(name): _polars_column(column) for name, column in frame.items()})
 
 
-def _polars_frame(columns: dict[str, Any]) -> Any:
+def _polars_frame(columns: dict[str, Column]) -> FrameOut:
     import narwhals as nw
 
     data = {name: column.to_native() for name, column in columns.items()}
     return nw.from_dict(data, backend="polars").to_native()
 
 
-def _polars_column(column: pd.Series) -> Any:
+def _polars_column(column: pd.Series) -> Column:
     """Convert through NumPy, because the direct way needs pyarrow."""
     import narwhals as nw
 
-    def make(values: Any, dtype: Any = None) -> Any:
+    def make(values: np.ndarray | list, dtype: "IntoDType | None" = None) -> Column:
         return nw.new_series("", values, dtype, backend="polars")
 
     dtype = column.dtype

@@ -1,7 +1,6 @@
 """Read users' data, in any container, into a `Panel`."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from jsarima.data.panel import Panel
 from jsarima.data.rows import Rows, Span
 from jsarima.data.terms.seasons import LocalClock
 from jsarima.data.with_terms import with_terms
+from jsarima.types import Exog, ManySeries, OneSeries, Option
 
 _ONE_ID = pd.RangeIndex(1)
 _OUT_OF_ORDER = (
@@ -26,7 +26,7 @@ _OUT_OF_ORDER = (
 )
 
 
-def read_series(y: Any, exog: Any = None) -> Panel:
+def read_series(y: OneSeries | Panel, exog: Exog = None) -> Panel:
     """Read one series, or raise an error that says what is wrong with it."""
     if isinstance(y, Panel):
         panel = read_panel(y, exog)
@@ -41,8 +41,8 @@ def read_series(y: Any, exog: Any = None) -> Panel:
 
 
 def read_panel(
-    data: Any,
-    exog: Any = None,
+    data: ManySeries | Panel,
+    exog: Exog = None,
     *,
     id_col: str = "unique_id",
     time_col: str = "ds",
@@ -69,18 +69,18 @@ def read_panel(
     return _build([part], ids, exog, kind=_kind(data), **keys)
 
 
-def _kind(data: Any) -> str:
+def _kind(data: object) -> str:
     return "polars" if columns.library(data) == "polars" else "pandas"
 
 
-def _build(parts: list[Rows], ids: pd.Index | None, exog: Any, **labels: Any) -> Panel:
+def _build(parts: list[Rows], ids: pd.Index | None, exog: Exog, **labels: Option) -> Panel:
     clocks = [term for term in split(exog, len(parts))[2] if isinstance(term, LocalClock)]
     placed = (_place_on_clock(part, clocks[0].zone) if clocks else _place(part) for part in parts)
-    calendars, placings, found = zip(*placed, strict=True)
+    calendars, placings, part_faults = zip(*placed, strict=True)
     calendar = Calendar.join(list(calendars))
     if not len(calendar.grids):
         raise ValueError("the data holds no series")
-    faults = {row + first: fault for first, own in enumerate(found) for row, fault in own.items()}
+    faults = {i + row: why for i, part in enumerate(part_faults) for row, why in part.items()}
     values, span = rows.lay_out(parts, list(placings))
     offsets = ragged.offsets_of(span.lengths)
     times = parts[0].times
@@ -140,7 +140,7 @@ def _place_on_clock(
     return calendar, positions, off_the_clock | faults
 
 
-def _add_regressors(panel: Panel, carried: dict[str, np.ndarray], exog: Any, span: Span) -> Panel:
+def _add_regressors(panel: Panel, carried: dict[str, np.ndarray], exog: Exog, span: Span) -> Panel:
     items, wanted, terms = split(exog, len(panel))
     if wanted and not carried:
         raise ValueError(

@@ -44,7 +44,7 @@ def _among(panel: Panel, rows: np.ndarray) -> str:
 def _with_closures(panel: Panel) -> np.ndarray:
     """The series in open days that skip a holiday."""
     calendar, every = panel.calendar, np.arange(len(panel))
-    found = np.zeros(len(panel), bool)
+    skips = np.zeros(len(panel), bool)
     for axis, rule, part in calendar.groups(every):
         if rule == Rule.WEEKDAY and axis.schedule:
             rows, lengths = every[part], panel.lengths[part]
@@ -52,5 +52,5 @@ def _with_closures(panel: Panel) -> np.ndarray:
                 axis.to_wall(calendar.stamps(rows, at)) // axis.day for at in (0 * rows, lengths)
             ]
             before, after = np.searchsorted(axis.schedule.closed, days)
-            found[part] = after > before
-    return np.flatnonzero(found)
+            skips[part] = after > before
+    return np.flatnonzero(skips)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from jsarima import ragged
 from jsarima.calendars.axis import Times, read_times
 from jsarima.calendars.clock import IGNORED
 from jsarima.data import columns
+from jsarima.data.columns import Frame
 from jsarima.data.sorting import sort_rows
+from jsarima.types import UserData
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def lay_out(parts: list[Rows], placings: list[np.ndarray | None]) -> tuple[np.nd
     return ragged.spread(values, where, offsets[-1]), Span(starts, lengths, counts, where)
 
 
-def from_series(y: Any, what: str = "y") -> tuple[Rows, Hashable]:
+def from_series(y: UserData, what: str = "y") -> tuple[Rows, Hashable]:
     """One series and its name."""
     if columns.is_frame(y):
         frame = columns.as_frame(y)
@@ -86,7 +88,7 @@ def from_series(y: Any, what: str = "y") -> tuple[Rows, Hashable]:
     return Rows(values.copy(), counts), getattr(y, "name", None) or None
 
 
-def from_collection(data: Any) -> tuple[list[Rows], pd.Index | None]:
+def from_collection(data: UserData) -> tuple[list[Rows], pd.Index | None]:
     """The series of a 2-D array, a list, a dict or a Series of lists, and any keys."""
     if isinstance(data, Mapping):
         return _from_members(list(data.values())), pd.Index(list(data), tupleize_cols=False)
@@ -107,7 +109,7 @@ def from_collection(data: Any) -> tuple[list[Rows], pd.Index | None]:
     return [Rows(values.flatten(), np.full(len(values), values.shape[1]))], None
 
 
-def _from_members(members: list[Any]) -> list[Rows]:
+def _from_members(members: list[UserData]) -> list[Rows]:
     if not members:
         return [Rows(np.empty(0), np.empty(0, np.int64))]
     if all(type(m) is np.ndarray and m.ndim == 1 and m.dtype.kind in "biuf" for m in members):
@@ -125,14 +127,14 @@ def _from_members(members: list[Any]) -> list[Rows]:
     return [Rows(np.concatenate(values), np.concatenate(counts), None, faults)]
 
 
-def _from_member(member: Any) -> Rows:
+def _from_member(member: UserData) -> Rows:
     try:
         return from_series(member, "the series")[0]
     except (TypeError, ValueError) as error:
         return Rows(np.empty(0), np.zeros(1, np.int64), None, {0: str(error)})
 
 
-def long_frame(data: Any, *keys: str) -> Any:
+def long_frame(data: UserData, *keys: str) -> UserData:
     """The frame, with those of `keys` that are in a pandas index moved to its columns."""
     frame = columns.as_frame(data)
     if isinstance(frame, pd.DataFrame):
@@ -145,7 +147,7 @@ def long_frame(data: Any, *keys: str) -> Any:
 
 
 def from_long(
-    frame: Any, id_col: str, time_col: str, target_col: str, regressors: Sequence[str]
+    frame: Frame, id_col: str, time_col: str, target_col: str, regressors: Sequence[str]
 ) -> tuple[Rows, pd.Index]:
     """The series of a long frame, sorted by id and time, and their ids."""
     present = list(frame.columns)
@@ -174,7 +176,7 @@ def from_long(
     return Rows(values, counts, times, faults, given), ids.rename(id_col)
 
 
-def listed(names: Sequence[Any], most: int = 8) -> str:
+def listed(names: Sequence[object], most: int = 8) -> str:
     """Names for a message."""
     shown = ", ".join(repr(n.item() if isinstance(n, np.generic) else n) for n in names[:most])
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")

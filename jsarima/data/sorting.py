@@ -1,7 +1,7 @@
 """Sort the rows of a long frame by id and time, with as little work as their order allows."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from jsarima import ragged
 from jsarima.calendars.axis import Times
 from jsarima.data import columns
+from jsarima.data.columns import Column
 
 Reorder = Callable[[np.ndarray], np.ndarray]
 
@@ -20,7 +21,7 @@ class Sorted(NamedTuple):
     in_order: Reorder  # sorts another column, or returns it if sorted
 
 
-def number_ids(column: Any) -> tuple[np.ndarray, pd.Index, np.ndarray | None]:
+def number_ids(column: Column) -> tuple[np.ndarray, pd.Index, np.ndarray | None]:
     """As `columns.factorize`, with a code for each run of rows, and the runs' lengths.
 
     The lengths are None where each row has its own code. Comparing neighbours is several times
@@ -32,7 +33,7 @@ def number_ids(column: Any) -> tuple[np.ndarray, pd.Index, np.ndarray | None]:
     return *columns.factorize(columns.take(column, starts)), np.diff(starts, append=len(column))
 
 
-def sort_rows(id_column: Any, time_column: Any) -> Sorted:
+def sort_rows(id_column: Column, time_column: Column) -> Sorted:
     axis, stamps, _ = columns.times(time_column)
     ids, counts, in_order = _by_id(id_column, stamps)
     if not _ascend(ordered := in_order(stamps), counts):
@@ -41,7 +42,7 @@ def sort_rows(id_column: Any, time_column: Any) -> Sorted:
     return Sorted(ids, counts, Times(axis, ordered), in_order)
 
 
-def _by_id(column: Any, stamps: np.ndarray) -> tuple[pd.Index, np.ndarray, Reorder]:
+def _by_id(column: Column, stamps: np.ndarray) -> tuple[pd.Index, np.ndarray, Reorder]:
     """The ids, their numbers of rows, and a sort by id that may leave the times unsorted."""
     size = int((stamps != stamps[0]).argmax()) if len(stamps) > 1 and stamps[0] == stamps[1] else 0
     if size and columns.repeats_every(column, size):  # each date lists the same ids

@@ -12,21 +12,21 @@ import numpy as np
 # (directions, the row of each) -> the information times each direction
 Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_FLAT = 1e-7  # a curvature, in natural units, that is none
-_STIFF = 1e-5  # a least eigenvalue, at a unit diagonal, that calls for another pass
+_FLAT = 1e-7  # a smaller curvature, in natural units, counts as zero
+_STIFF = 1e-5  # a smaller eigenvalue, after scaling to a unit diagonal, calls for another pass
 _PASSES = 4
-_NOISY = 0.02  # an asymmetry, as a share of the curvature, that shows it to be rounding
-_INVOLVED = 0.02  # a parameter's share in a direction without curvature
+_NOISY = 0.02  # a curvature whose asymmetry exceeds this share of it is only rounding error
+_INVOLVED = 0.02  # a parameter with a larger share in a flat direction is not identified
 
 
 def inverse_information(
     product: Product, free: np.ndarray, natural: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse over the parameters that are known, and which those are.
+    """The inverse information of the identified parameters, and a mask of those.
 
     `free` (rows, parameters) says which to include, and `natural` what is a large change in each.
-    Those that move along a direction without curvature are not known. The one that moves most is
-    then held, which removes that direction and leaves the others' variances whole.
+    Those that move along a direction without curvature are not identified. The one that moves most
+    is then held, which removes that direction and leaves the others' variances whole.
     """
     inverse, known = np.zeros((*free.shape, free.shape[1])), free.copy()
     rows, free = np.arange(len(free)), free.copy()
@@ -67,10 +67,10 @@ def _invert(
 
 def _measure(product: Product, axes: np.ndarray, live: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The information between each pair of live axes."""
-    found, (row, axis) = np.zeros_like(axes), np.nonzero(live)
+    products, (row, axis) = np.zeros_like(axes), np.nonzero(live)
     if len(row):
-        found[row, axis] = product(axes[row, :, axis], rows[row])
-    return np.where(live[:, None], found @ axes, 0)
+        products[row, axis] = product(axes[row, :, axis], rows[row])
+    return np.where(live[:, None], products @ axes, 0)
 
 
 def _diagonalise(matrix: np.ndarray, axes: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, ...]:

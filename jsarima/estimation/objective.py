@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jsarima.core.layout import Block, Layout
 from jsarima.core.likelihood import (
@@ -21,7 +21,7 @@ from jsarima.core.likelihood import (
 from jsarima.core.polynomials import AnyArray
 from jsarima.estimation.optimizer import Rival
 
-_LIMITS = {"ar": 1 - 1e-9, "ma": 1}  # of a partial autocorrelation
+_LIMITS = {"ar": 1 - 1e-9, "ma": 1}  # the largest size of a partial autocorrelation
 _D_LIMIT = 0.4999
 # The angle at which each MA block folds back. Smaller is nearer to a straight line.
 _FOLDS = {"ma": 1.2, "seasonal_ma": 0.7}
@@ -30,10 +30,10 @@ _FOLDS = {"ma": 1.2, "seasonal_ma": 0.7}
 class Problem(NamedTuple):
     """One likelihood to maximise."""
 
-    sample: Any  # a `Sample`, or what another objective takes in its place
+    sample: PyTree  # a `Sample`, or what another objective takes in its place
     free: Bool[Any, "count *batch"]  # the other coordinates stay at their start
     sigma2: Float[Any, "*batch"]  # 0 to estimate it
-    barrier: Float[Any, "*batch"] | None = None  # its weight, for raw blocks
+    barrier: Float[Any, "*batch"] | None = None  # the weight of the raw blocks' log barrier
     rival: Rival | None = None
 
 
@@ -75,13 +75,13 @@ class Objective:
     def value(self, point: Array, problem: Problem) -> tuple[Array, Array]:
         """The value, and as by-products the log-likelihood, sigma2 and beta."""
         coefficients = self.coefficients(point)
-        filtered = conditional_innovations if self.conditional else innovations
-        found = filtered(self.layout, coefficients, problem.sample)
-        beta = generalised_least_squares(found)
-        squares = sum_of_squares(found, beta)
-        sigma2 = jnp.where(problem.sigma2 > 0, problem.sigma2, squares / found.nobs)
-        loglik = log_likelihood(found, squares, jax.lax.stop_gradient(sigma2))
-        value = -loglik / found.nobs
+        run_filter = conditional_innovations if self.conditional else innovations
+        filtered = run_filter(self.layout, coefficients, problem.sample)
+        beta = generalised_least_squares(filtered)
+        squares = sum_of_squares(filtered, beta)
+        sigma2 = jnp.where(problem.sigma2 > 0, problem.sigma2, squares / filtered.nobs)
+        loglik = log_likelihood(filtered, squares, jax.lax.stop_gradient(sigma2))
+        value = -loglik / filtered.nobs
         if self.raw:
             partials = jnp.concatenate([block.partials(coefficients) for block in self.raw])
             walls = jnp.log(jnp.maximum(1 - partials**2, jnp.finfo(point.dtype).eps)).sum(0)
@@ -106,12 +106,12 @@ class Objective:
         values, pullback, by_products = jax.vjp(value, point, has_aux=True)
         return values, pullback(jnp.ones_like(values))[0], by_products
 
-    def vector_length(self, sample: Any) -> int:
-        """Of the arrays that an evaluation spends its time on, for samples with one in each row."""
+    def vector_length(self, sample: Sample) -> int:
+        """The length of the vectors that dominate an evaluation. Each row holds one sample."""
         return self.layout.state_size(sample.values.shape[1])
 
     def memory(self, sample: Sample) -> int:
-        """About how many numbers a gradient stores, for samples with one in each row."""
+        """About how many numbers a gradient stores for one series. Each row holds one sample."""
         (_, length, columns), layout = sample.values.shape, self.layout
         gaps = 0 if sample.dummies is None else sample.dummies.shape[2]
         if sample.differencing is not None:
@@ -128,12 +128,14 @@ class Objective:
         excess.append(abs(coefficients[len(layout.terms) :]) - _D_LIMIT)
         return (xp.concat(excess) <= slack).all(0)
 
-    def _chart(self, like: Any) -> tuple[np.ndarray, ...]:
+    def _chart(self, like: AnyArray) -> tuple[np.ndarray, ...]:
         return _chart(self.layout, self.raw, like.ndim, like.dtype)
 
 
 @cache
-def _chart(layout: Layout, raw: tuple[Block, ...], ndim: int, dtype: Any) -> tuple[np.ndarray, ...]:
+def _chart(
+    layout: Layout, raw: tuple[Block, ...], ndim: int, dtype: np.dtype
+) -> tuple[np.ndarray, ...]:
     """For each coordinate: its largest size, its fold and whether it is raw."""
     shape = (layout.count,) + (1,) * (ndim - 1)
     limit, fold = np.full(shape, _D_LIMIT, dtype), np.full(shape, np.pi / 2, dtype)

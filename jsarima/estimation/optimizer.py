@@ -2,18 +2,24 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jsarima.runtime import settings
 
+if TYPE_CHECKING:
+    from optax import GradientTransformation
+
+# (points, problems) -> (values, gradients, by-products), all with the lanes last.
+Evaluate = Callable[[Array, PyTree], tuple[Array, Array, Array]]
+
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_CURVATURE = 0.2
-_HOPELESS = 3e-4  # a predicted decrease, as a share of what it would take to catch up
-_SAME_MINIMUM = 0.12  # a distance, in each coordinate
+_HOPELESS = 3e-4  # a start is given up if its next step would close less than this share of its lag
+_SAME_MINIMUM = 0.12  # starts that are this near in every coordinate head for the same minimum
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.5, 1.0
 
 
@@ -52,7 +58,7 @@ def bfgs(tolerance: float) -> Optimizer:
     or once it is plain that the problem's `rival` will not be beaten.
     """
 
-    def init(params: Any) -> BFGSState:
+    def init(params: Array) -> BFGSState:
         one, size = jnp.ones_like(params[0]), len(params)
         identity = jnp.eye(size, dtype=one.dtype).reshape(size, size, *(1,) * one.ndim) * one
         return BFGSState(
@@ -60,7 +66,7 @@ def bfgs(tolerance: float) -> Optimizer:
         )
 
     def update(
-        updates: Any, state: Any, params: Any = None, *, value: Array, problem: Any = None
+        updates: Array, state: BFGSState, params: Array, *, value: Array, problem: PyTree = None
     ) -> tuple[Array, BFGSState]:
         first = jnp.isinf(state.value)
         finite = jnp.isfinite(value + updates.sum(0))
@@ -86,37 +92,31 @@ def bfgs(tolerance: float) -> Optimizer:
         value, converged = jnp.where(accept, value, state.value), ~(decrease > tolerance)
         if (rival := getattr(problem, "rival", None)) is not None:
             converged |= _beaten(point, direction, value, decrease, rival)
-        state = BFGSState(
-            point,
-            value,
-            gradient,
-            inverse_hessian,
-            fraction,
-            radius,
-            converged,
-        )
+        state = BFGSState(point, value, gradient, inverse_hessian, fraction, radius, converged)
         return point + fraction * direction - params, state
 
     return Optimizer(init, update)
 
 
 class AdaptedState(NamedTuple):
-    inner: Any
+    inner: PyTree
     converged: Bool[Array, " lanes"]
 
 
-def side_by_side(optimizer: Any, evaluate: Callable[[Array, Any], tuple[Array, ...]]) -> Optimizer:
+def side_by_side(optimizer: "GradientTransformation", evaluate: Evaluate) -> Optimizer:
     """A copy of any optimiser for each problem on the last axis, `converged` on a small gradient.
 
-    `evaluate` is as in `queue.minimize`, and serves a line search. Coordinates that are
-    not `problem.free` stay where they are, though weight decay or noise would move them.
+    `evaluate` serves a line search. Coordinates that are not `problem.free` stay where they are,
+    though weight decay or noise would move them.
     """
 
-    def init(params: Any) -> AdaptedState:
+    def init(params: Array) -> AdaptedState:
         inner = jax.vmap(optimizer.init, -1, -1)(params.astype(float))
         return AdaptedState(inner, jnp.zeros(params.shape[1], bool))
 
-    def update_one(gradient: Array, state: Any, point: Array, value: Array, problem: Any) -> Any:
+    def update_one(
+        gradient: Array, state: PyTree, point: Array, value: Array, problem: PyTree
+    ) -> tuple[Array, PyTree]:
         free = problem.free if problem.free.size else False
 
         def value_and_gradient(trial: Array) -> tuple[Array, Array]:
@@ -130,7 +130,7 @@ def side_by_side(optimizer: Any, evaluate: Callable[[Array, Any], tuple[Array, .
             return value_and_gradient(trial)[0]
 
         @value_fn.defjvp
-        def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        def _(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
             value, gradient = value_and_gradient(*primals)
             return value, _dot(gradient, *tangents)
 
@@ -139,7 +139,9 @@ def side_by_side(optimizer: Any, evaluate: Callable[[Array, Any], tuple[Array, .
         moves, state = _step(optimizer, state, value_fn, *wide)
         return jnp.where(free, moves.astype(point.dtype), 0), state
 
-    def update(updates: Any, state: Any, params: Any = None, **extras: Any) -> tuple[Array, Any]:
+    def update(
+        updates: Array, state: AdaptedState, params: Array, **extras: PyTree
+    ) -> tuple[Array, AdaptedState]:
         arguments = updates, state.inner, params, extras["value"], extras["problem"]
         moves, inner = jax.vmap(update_one, -1, -1)(*arguments)
         steep = jnp.abs(updates).max(0) > jnp.finfo(updates.dtype).eps ** 0.4
@@ -148,7 +150,7 @@ def side_by_side(optimizer: Any, evaluate: Callable[[Array, Any], tuple[Array, .
     return Optimizer(init, update)
 
 
-def check_optimizer(optimizer: Any) -> None:
+def check_optimizer(optimizer: "GradientTransformation") -> None:
     """Trace one step, to refuse what needs more than a point, its gradient and the objective."""
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(
@@ -174,7 +176,7 @@ def check_optimizer(optimizer: Any) -> None:
         ) from error
 
 
-def _parts_of(state: Any) -> Iterator[str]:
+def _parts_of(state: PyTree) -> Iterator[str]:
     """An optax optimiser has no name, but its states do: LookaheadState is lookahead's."""
     if type(state) in (tuple, list):
         for part in state:
@@ -185,8 +187,13 @@ def _parts_of(state: Any) -> Iterator[str]:
 
 
 def _step(
-    optimizer: Any, state: Any, value_fn: Any, gradient: Array, point: Array, value: Array
-) -> tuple[Array, Any]:
+    optimizer: "GradientTransformation",
+    state: PyTree,
+    value_fn: Callable[[Array], Array],
+    gradient: Array,
+    point: Array,
+    value: Array,
+) -> tuple[Array, PyTree]:
     import optax
 
     extras: Any = {"value": value, "grad": gradient, "value_fn": value_fn}
@@ -213,5 +220,5 @@ def _damped_update(state: BFGSState, s: Array, gradient: Array) -> Array:
 
 
 def _dot(a: Array, b: Array) -> Array:
-    """Over the first axis. A BLAS call would cost more, and split a fused loop."""
+    """The dot product over the first axis. A BLAS call would cost more, and split a fused loop."""
     return (a * b).sum(0)

@@ -4,20 +4,17 @@ Each lane holds one problem. When it finishes, the lane takes the next from the 
 problem waits for a slower one and nothing returns to the host until the queue is empty.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
-from jsarima.estimation.optimizer import Optimizer
+from jsarima.estimation.optimizer import Evaluate, Optimizer
 from jsarima.runtime.compilation import fused
 from jsarima.runtime.kernels import batch_last
-
-# (points, problems) -> (values, gradients, by-products), all with the lanes last.
-Evaluate = Callable[[Array, Any], tuple[Array, Array, Array]]
 
 
 class Minimum(NamedTuple):
@@ -30,8 +27,8 @@ class Minimum(NamedTuple):
     converged: Any
 
     @classmethod
-    def from_rows(cls, table: Any, size: int) -> "Minimum":
-        """From what `minimize` returns, for points of this size."""
+    def from_rows(cls, table: np.ndarray, size: int) -> "Minimum":
+        """Unpack the table that `minimize` returns, for points with `size` coordinates."""
         return cls(table[:, :size], table[:, size], table[:, size + 1 : -2], *table[:, -2:].T)
 
 
@@ -39,16 +36,16 @@ class _Lanes(NamedTuple):
     """Every array has the lanes last."""
 
     place: Int[Array, " lanes"]  # in the queue; past its end for an idle lane
-    problem: Any
+    problem: PyTree
     point: Float[Array, "k lanes"]
-    state: Any
+    state: PyTree
     best: Minimum
 
 
 def minimize(
     evaluate: Evaluate,
     optimizer: Optimizer,
-    problems: Any,
+    problems: PyTree,
     starts: Float[Array, "capacity k"],
     count: Int[Array, ""],
     *,
@@ -64,7 +61,7 @@ def minimize(
     """
     capacity, size = starts.shape
 
-    def loaded(place: Array, start: Array, problem: Any) -> _Lanes:
+    def loaded(place: Array, start: Array, problem: PyTree) -> _Lanes:
         zero = jnp.zeros(lanes, start.dtype)
         nothing = Minimum(start, zero + jnp.inf, jnp.tile(zero, (by_products, 1)), zero, zero)
         return _Lanes(place, problem, start, optimizer.init(start), nothing)
@@ -100,5 +97,5 @@ def minimize(
     return lax.while_loop(unfinished, advance, (table, idle, jnp.array(0)))[0]
 
 
-def _where(condition: Array, new: Any, old: Any) -> Any:
+def _where(condition: Array, new: PyTree, old: PyTree) -> PyTree:
     return jax.tree.map(lambda new, old: jnp.where(condition, new, old), new, old)

@@ -44,7 +44,7 @@ def default_starts(layout: Layout) -> np.ndarray:
         _CANCELLING_SEASONAL if s.ar and s.ma else [_ON_THE_CIRCLE] * bool(s.ma) for s in seasons
     ]
     kinds[0] = kinds[0] + [_PLAIN] * (max(map(len, kinds)) - len(kinds[0]))
-    turns = (cycle(own or [_PLAIN_SEASONAL]) for own in kinds[1:])
+    turns = (cycle(of_season or [_PLAIN_SEASONAL]) for of_season in kinds[1:])
     starts = [plain, *map(list, zip(kinds[0], *turns, strict=False))]
     for i, factor in enumerate(layout.factors):
         starts += [varied(i, pacf) for pacf in _for_higher_orders(factor)]
@@ -52,18 +52,18 @@ def default_starts(layout: Layout) -> np.ndarray:
     if layout.fractional and p:  # long memory and an AR root near 1 compete to explain persistence
         filled[0][-1] = 0.4
         filled.append(np.append(_fill(layout, [((0.9,), ())])[:-1], -0.3))
-    found = layout.from_pacf(np.array(filled).T).T
+    coefficients = layout.from_pacf(np.array(filled).T).T
     for block in layout.blocks:
         if block.side == "ma" and (order := len(block.lags)) >= 3:
             # A long MA can imitate persistence, with its roots bunched or spread out.
             persistent = np.zeros((2, layout.count))
             persistent[:, block.at] = np.poly([-0.7] * order)[1:], 0.95 ** np.arange(1, order + 1)
-            found = np.vstack([found, persistent])
+            coefficients = np.vstack([coefficients, persistent])
     for block in layout.blocks:
         if block.skips:  # coefficients whose sizes sum to less than 1 are always admissible
-            total = np.abs(found[:, block.at]).sum(1, keepdims=True)
-            found[:, block.at] /= np.maximum(total / 0.95, 1)
-    return found
+            total = np.abs(coefficients[:, block.at]).sum(1, keepdims=True)
+            coefficients[:, block.at] /= np.maximum(total / 0.95, 1)
+    return coefficients
 
 
 def with_starts_inside(
@@ -94,7 +94,7 @@ def with_starts_inside(
 
 
 def off_the_circle(objective: Objective, coefficients: np.ndarray) -> np.ndarray:
-    """Earlier estimates as starts. On the circle the gradient is zero, so they could not leave."""
+    """Move earlier estimates off the unit circle, where a zero gradient would hold them."""
     pacf = objective.layout.to_pacf(coefficients.T)
     for block in objective.layout.blocks:
         if block not in objective.raw:
@@ -122,7 +122,7 @@ def _dip(frequency: float) -> Pacf:
 
 
 def _fill(layout: Layout, start: list[Pacf]) -> np.ndarray:
-    """From the first partial autocorrelations of each factor. The rest are zero."""
+    """All the partial autocorrelations, given the first few of each factor. The rest are zero."""
     pacf = np.zeros(layout.count)
     for block in layout.blocks:
         first = start[layout.periods.index(block.period)][SIDES.index(block.side)]

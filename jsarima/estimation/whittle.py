@@ -22,7 +22,7 @@ _TAPERED_FROM, _TAPER = 400, 0.05
 
 
 class Periodogram(NamedTuple):
-    """At the frequencies pi (j + 1/2) / m, for a series padded to 2m points."""
+    """The ordinates at the frequencies pi (j + 1/2) / m, for a series padded to 2m points."""
 
     values: Float[Any, "m 1 *batch"]
     nobs: Float[Any, "*batch"]
@@ -30,12 +30,12 @@ class Periodogram(NamedTuple):
 
 @dataclass(frozen=True)
 class Whittle(Objective):
-    """For problems whose sample is a `Periodogram`. The regression is that of least squares."""
+    """The objective for a sample that is a `Periodogram`. The regression is by least squares."""
 
     def value(self, point: Array, problem: Problem) -> tuple[Array, Array]:
         """A stationary, invertible model's log spectrum integrates to zero, which leaves the mean
         of the periodogram over the spectrum as sigma2."""
-        coefficients, (ordinates, nobs) = self.coefficients(point), problem.sample  # type: ignore[misc]
+        coefficients, (ordinates, nobs) = self.coefficients(point), problem.sample
         frequencies = np.pi * (np.arange(len(ordinates)) + 0.5) / len(ordinates)
         gains: dict[str, Any] = {"ar": ordinates[:, 0], "ma": 1}
         for block in self.layout.blocks:
@@ -44,15 +44,15 @@ class Whittle(Objective):
         value = (jnp.log(2 * math.pi * sigma2) + 1) / 2
         return value, jnp.stack([-nobs * value, sigma2])
 
-    def vector_length(self, sample: Any) -> int:
+    def vector_length(self, sample: Sample) -> int:
         return 1  # its sums over frequencies run fastest across lanes
 
-    def memory(self, sample: Any) -> int:
+    def memory(self, sample: Sample) -> int:
         return 8 * sample.values.shape[1]
 
 
 def periodogram(sample: Sample, nobs: np.ndarray) -> Periodogram:
-    """Of the differenced series in each row of a sample, with any gaps filled roughly."""
+    """The periodogram of each row's differenced series, with any gaps filled roughly."""
     w, (_, length) = _differences(sample), sample.observed.shape
     time, span = np.arange(length) + 0.5, length - (w != 0)[:, ::-1].argmax(1)[:, None]
     edge = np.clip(np.minimum(time, span - time) / (_TAPER * span), 0, 1)
@@ -74,19 +74,19 @@ def _differences(sample: Sample) -> np.ndarray:
     for row, polynomial in enumerate(np.asarray(sample.differencing)):
         seen = np.flatnonzero(observed[row])
         filled = np.interp(np.arange(seen[-1] + 1), seen, y[row, seen])
-        own = np.convolve(filled, np.trim_zeros(polynomial, "b"), "valid")
-        w[row, : len(own)] = own
+        differenced = np.convolve(filled, np.trim_zeros(polynomial, "b"), "valid")
+        w[row, : len(differenced)] = differenced
     return w
 
 
 def _power(block: Block, coefficients: Array, frequencies: np.ndarray) -> Array:
     """The squared gain of a block's polynomial: a cosine series in its autocovariances."""
-    own = -block.sign * coefficients[block.at]
+    terms = -block.sign * coefficients[block.at]
     covariances: defaultdict[int, Any] = defaultdict(int)
-    for (early, a), (late, b) in combinations(zip((0, *block.lags), (1, *own), strict=True), 2):
+    for (early, a), (late, b) in combinations(zip((0, *block.lags), (1, *terms), strict=True), 2):
         covariances[late - early] += a * b
-    total = 1 + (own**2).sum(0, keepdims=True)
+    total = 1 + (terms**2).sum(0, keepdims=True)
     for lag, covariance in covariances.items():
-        wave = 2 * np.cos(lag * block.period * frequencies).astype(own.dtype)
+        wave = 2 * np.cos(lag * block.period * frequencies).astype(terms.dtype)
         total += wave[:, None] * covariance[None]
     return total

@@ -18,6 +18,7 @@ from numpy.lib import format as npy
 
 from jsarima import limits
 from jsarima.files.atomic import replacing
+from jsarima.types import FilePath
 
 VERSION = 2
 MOST_BYTES = 4 * 8 * limits.NUMBERS  # of all the arrays, unpacked
@@ -36,9 +37,7 @@ class Contents(NamedTuple):
     arrays: dict[str, np.ndarray]
 
 
-def write(
-    path: str | os.PathLike[str], kind: str, meta: Mapping[str, Any], arrays: Mapping[str, Any]
-) -> None:
+def write(path: FilePath, kind: str, meta: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     """Save strict JSON (no NaN) and numeric arrays, in place of any file at `path`."""
     arrays = {name: np.asarray(array) for name, array in arrays.items()}
     for name, array in arrays.items():
@@ -57,7 +56,7 @@ def write(
                 npy.write_array(stream, array, (1, 0), allow_pickle=False)
 
 
-def read(path: str | os.PathLike[str]) -> Contents:
+def read(path: FilePath) -> Contents:
     """What `write` saved, or a ValueError that says what is wrong with the file."""
     path = os.path.expanduser(path)
     if not stat.S_ISREG(os.stat(path).st_mode):
@@ -84,7 +83,7 @@ def read(path: str | os.PathLike[str]) -> Contents:
 
 
 @contextmanager
-def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+def reporting_damage(path: FilePath) -> Iterator[None]:
     """Turn whatever goes wrong in decoding a file into one error that names it."""
     try:
         yield
@@ -96,21 +95,21 @@ def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
         ) from error
 
 
-def from_the_future(path: str | os.PathLike[str], evidence: str) -> ValueError:
+def from_the_future(path: FilePath, evidence: str) -> ValueError:
     return ValueError(
         f"{os.fspath(path)} {evidence}, so a newer jsarima wrote it. "
         "Upgrade to read it: pip install --upgrade jsarima."
     )
 
 
-def _foreign(path: str | os.PathLike[str]) -> ValueError:
+def _foreign(path: FilePath) -> ValueError:
     return ValueError(
         f"{os.fspath(path)} is not a jsarima file. js.load reads only what the save method of a "
         "fit or a posterior wrote; for a table of data, use js.read_csv."
     )
 
 
-def _check_start(path: str | os.PathLike[str], file: BinaryIO) -> None:
+def _check_start(path: FilePath, file: BinaryIO) -> None:
     start = file.read(4)
     with reporting_damage(path):
         if not start:
@@ -119,7 +118,7 @@ def _check_start(path: str | os.PathLike[str], file: BinaryIO) -> None:
         raise _foreign(path)
 
 
-def _check_sizes(path: str | os.PathLike[str], manifest: int, arrays: int) -> None:
+def _check_sizes(path: FilePath, manifest: int, arrays: int) -> None:
     parts = ("ids and labels", manifest, MOST_MANIFEST_BYTES), ("numbers", arrays, MOST_BYTES)
     for what, size, most in parts:
         if size > most:

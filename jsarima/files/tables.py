@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,14 +18,17 @@ from jsarima.data.rows import listed
 from jsarima.files.csv import words
 from jsarima.files.csv.cells import Cells, Kind
 from jsarima.files.csv.options import Options, note
-from jsarima.files.csv.reader import Reading, Source, read_grid, read_plain
+from jsarima.files.csv.reader import Reading, read_grid, read_plain
 from jsarima.files.csv.sections import first_of_substance
-from jsarima.files.csv.text import check_size, read_content
+from jsarima.files.csv.text import Source, check_size, read_content
+from jsarima.types import Option
 
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15"
 
 
-def read_table(path: Source, *, sheet: str | int | None = None, **options: Any) -> Any:
+def read_table(
+    path: Source, *, sheet: str | int | None = None, **options: Option
+) -> pd.Series | pd.DataFrame:
     """Read a local CSV, Excel or Parquet file, or a file object, by the rules of `read_csv`.
 
     The file's content says which it is. A workbook (.xlsx, .xls or .ods) needs `jsarima[excel]`,
@@ -99,11 +101,8 @@ def _sheet(frames: dict[str, pd.DataFrame], wanted: str | int | None, options: O
     names = [name for name, frame in frames.items() if frame.size]
     if wanted is not None:
         by_position = {str(at): name for at, name in enumerate(frames, 1)}
-        known = (
-            by_position
-            | {words.fold(name): name for name in frames}
-            | dict(zip(frames, frames, strict=True))
-        )
+        by_name = {words.fold(name): name for name in frames} | {name: name for name in frames}
+        known = by_position | by_name
         name = (by_position if isinstance(wanted, int) else known).get(str(wanted))
         if not (name := name or known.get(words.fold(str(wanted)))):
             raise ValueError(
@@ -141,9 +140,9 @@ def _read_parquet(content: bytes, options: Options) -> Reading:
     if not frame.size:
         raise ValueError("the file is empty")
     options = replace(options, header_line=1, blank_lines=options.blank_lines or "gap")
-    found = read_grid(_cells(frame, options, named=True), ",", options)
+    reading = read_grid(_cells(frame, options, named=True), ",", options)
     zones = {dtype.tz for dtype in frame.dtypes if isinstance(dtype, pd.DatetimeTZDtype)}
-    return found._replace(data=_in_zone(found.data, *zones)) if len(zones) == 1 else found
+    return reading._replace(data=_in_zone(reading.data, *zones)) if len(zones) == 1 else reading
 
 
 def _are_years(index: pd.Index) -> bool:
@@ -151,7 +150,7 @@ def _are_years(index: pd.Index) -> bool:
     return bool(len(index) and index.min() >= 1000 and index.max() <= 2200)
 
 
-def _in_zone(data: Any, zone: dt.tzinfo) -> Any:
+def _in_zone(data: pd.Series | pd.DataFrame, zone: dt.tzinfo) -> pd.Series | pd.DataFrame:
     """Text holds only offsets from UTC, so times get their named zone back."""
     long = isinstance(data.index, pd.RangeIndex) and data.ndim > 1 and "ds" in data
     times = pd.Index(data["ds"]) if long else data.index
@@ -184,7 +183,7 @@ def _cells(frame: pd.DataFrame, options: Options, named: bool = False) -> Cells:
     return replace(cells, widths=np.maximum.accumulate(ends) * (ends > 0))
 
 
-def _as_text(value: Any, decimal: str) -> str:
+def _as_text(value: object, decimal: str) -> str:
     """A stored value, spelled so that it can be read in only one way."""
     if isinstance(value, float | Decimal):
         text = str(value).removesuffix(".0")

@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
+from numpy.typing import ArrayLike
 
 from jsarima.analysis._reading import Periods, as_periods
 from jsarima.plots import _style as style
 from jsarima.plots._time import as_series, whole_ticks
+from jsarima.types import OneSeries
+
+Roots = ArrayLike | Mapping[int, ArrayLike]  # all together, or by period
 
 
 def correlogram(
-    values: Any,
+    values: OneSeries,
     *,
-    band: Any = None,
+    band: ArrayLike | None = None,
     period: Periods = None,
-    theory: Any = None,
+    theory: OneSeries | None = None,
     name: str = "ACF",
     ax: Axes | None = None,
 ) -> Axes:
@@ -33,7 +37,7 @@ def correlogram(
     values = as_series(values).to_numpy()[1:]
     if not len(values):
         raise ValueError("There is nothing to draw: the values start at lag 0, and need lag 1.")
-    if np.ndim(band) and np.shape(band) != (len(values) + 1,):
+    if band is not None and np.ndim(band) and np.shape(band) != (len(values) + 1,):
         raise ValueError(f"band must be a number, or {len(values) + 1} numbers from lag 0.")
     ax, lags = style.axes(ax), np.arange(1, len(values) + 1)
     if band is not None:
@@ -69,12 +73,12 @@ def correlogram(
 def _seasons(period: Periods) -> list[int]:
     if not np.any(period):  # None, or a model's 0
         return []
-    return sorted(own for own in as_periods(period) if own > 1)
+    return sorted(season for season in as_periods(period) if season > 1)
 
 
 def lag_axis(ax: Axes, lags: int, periods: Periods) -> None:
     """Ticks at multiples of the longest period that has some."""
-    if period := max((own for own in _seasons(periods) if own <= lags / 2), default=0):
+    if period := max((season for season in _seasons(periods) if season <= lags / 2), default=0):
         step = period * -(-lags // (10 * period))
         ax.set_xticks(range(0, lags + 1, step))
     else:
@@ -83,7 +87,7 @@ def lag_axis(ax: Axes, lags: int, periods: Periods) -> None:
     style.label(ax, x="Lag")
 
 
-def inverse_roots(ar_roots: Any = (), ma_roots: Any = (), *, ax: Axes | None = None) -> Axes:
+def inverse_roots(ar_roots: Roots = (), ma_roots: Roots = (), *, ax: Axes | None = None) -> Axes:
     """Draw the reciprocals of the AR and MA roots. Inside the unit circle they are stationary
     and invertible; a cross within a ring is a common factor.
 
@@ -99,8 +103,8 @@ def inverse_roots(ar_roots: Any = (), ma_roots: Any = (), *, ax: Axes | None = N
     periods = {1}.union(*(roots for roots in (ar_roots, ma_roots) if isinstance(roots, Mapping)))
     colours = dict(zip(sorted(periods), cycle((style.BLUE, *style.SEASONS))))
     for name, roots, marker, colour in sides:
-        for period, own in roots.items() if isinstance(roots, Mapping) else [(0, roots)]:
-            points = 1 / np.asarray(own, dtype=complex)
+        for period, of_period in roots.items() if isinstance(roots, Mapping) else [(0, roots)]:
+            points = 1 / np.asarray(of_period, dtype=complex)
             if points.size:
                 look: dict[str, Any] = {
                     "c": colours.get(period, colour),
@@ -112,11 +116,8 @@ def inverse_roots(ar_roots: Any = (), ma_roots: Any = (), *, ax: Axes | None = N
                 label = f"{name} {period}" if period > 1 else name
                 ax.plot(points.real, points.imag, marker, label=label, **look)
                 reach = max(reach, np.abs(points).max())
-    ax.set(
-        xlim=(-1.15 * reach, 1.15 * reach),
-        ylim=(-1.15 * reach, (1.25 + 0.15 * (len(periods) > 1)) * reach),
-        aspect="equal",
-    )
+    edge, top = 1.15 * reach, (1.25 + 0.15 * (len(periods) > 1)) * reach
+    ax.set(xlim=(-edge, edge), ylim=(-edge, top), aspect="equal")
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
     style.label(ax, x="Real part", y="Imaginary part")
     if ax.get_legend_handles_labels()[1]:

@@ -1,7 +1,6 @@
 """The panel of residual checks."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,15 +12,16 @@ from jsarima.limits import whole_number
 from jsarima.plots import _style as style
 from jsarima.plots._correlogram import correlogram, lag_axis
 from jsarima.plots._time import as_series, time_axis
+from jsarima.types import OneSeries
 
 _MOST_TESTS = 60
 _NORMAL = NormalDist()
 
 
 def diagnostics(
-    standardized_residuals: Any,
+    standardized_residuals: OneSeries,
     *,
-    fitted: Any = None,
+    fitted: OneSeries | None = None,
     period: Periods = None,
     fitted_terms: int = 0,
 ) -> Figure:
@@ -39,13 +39,14 @@ def diagnostics(
     panel, period = read_several(standardized_residuals, period)
     residuals, fitted_terms = panel.values, whole_number(fitted_terms, "fitted_terms")
     observed_span(residuals, "the diagnostic panel", minimum=4)
-    if fitted is not None and len(fitted := as_series(fitted)) != len(residuals):
+    predicted = None if fitted is None else as_series(fitted)
+    if predicted is not None and len(predicted) != len(residuals):
         raise ValueError(
-            f"fitted must be as long as the residuals, {len(residuals)}, but has {len(fitted)}."
+            f"fitted must be as long as the residuals, {len(residuals)}, but has {len(predicted)}."
         )
     correlations, seen = acf(residuals, period=period), residuals[~np.isnan(residuals)]
 
-    bottom = ["histogram", "quantiles"] + ([] if fitted is None else ["fitted"])
+    bottom = ["histogram", "quantiles"] + ([] if predicted is None else ["fitted"])
     rows = ["time"], ["acf", "tests"], bottom
     figure, ax = style.mosaic([list(np.repeat(row, 6 // len(row))) for row in rows], (7.5, 7.0))
     _over_time(ax["time"], time_axis(ax["time"], panel.index(0)), residuals)
@@ -54,9 +55,9 @@ def diagnostics(
     _ljung_box(ax["tests"], residuals, len(correlations) - 1, fitted_terms, period)
     _histogram(ax["histogram"], seen)
     _quantiles(ax["quantiles"], seen)
-    if fitted is not None:
+    if predicted is not None:
         style.baseline(ax["fitted"])
-        style.dots(ax["fitted"], fitted, residuals)
+        style.dots(ax["fitted"], predicted, residuals)
         style.label(ax["fitted"], title="Against fitted", x="Fitted value", y="Residual")
     return figure
 

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jsarima.plots import _style as style
 from jsarima.plots._time import as_series, time_axis
+from jsarima.types import OneSeries
 
 
 def fan(
-    mean: Any,
-    bands: Mapping[float, tuple[Any, Any]],
+    mean: OneSeries,
+    bands: Mapping[float, tuple[ArrayLike, ArrayLike]],
     *,
-    history: Any = None,
+    history: OneSeries | None = None,
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Axes:
@@ -58,7 +60,7 @@ def fan(
     return ax
 
 
-def _on_one_axis(history: Any, mean: Any) -> tuple[pd.Series, pd.Series]:
+def _on_one_axis(history: OneSeries | None, mean: OneSeries) -> tuple[pd.Series, pd.Series]:
     """The history and the forecast, with the indexes they have, if these can be joined."""
     past, future = as_series([] if history is None else history), as_series(mean)
     if not len(future):
@@ -75,7 +77,7 @@ def _dated(series: pd.Series) -> bool:
     return not pd.api.types.is_numeric_dtype(series.index)
 
 
-def _limits(level: float, band: tuple[Any, Any], steps: int) -> np.ndarray:
+def _limits(level: float, band: tuple[ArrayLike, ArrayLike], steps: int) -> np.ndarray:
     if len(band) != 2 or any(np.shape(limit) != (steps,) for limit in band):
         raise ValueError(
             f"The {level:g}% band must be (lower, upper), each as long as the forecast: {steps}."

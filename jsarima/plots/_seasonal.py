@@ -1,7 +1,5 @@
 """First looks at a seasonal series."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,13 +8,14 @@ from matplotlib.figure import Figure
 from jsarima.analysis._reading import read, require_period
 from jsarima.plots import _style as style
 from jsarima.plots._time import seasons, time_axis
+from jsarima.types import OneSeries
 
 _MOST_SYMBOLS = 150  # beyond this many points the letters hide the line
 _MOST_TICKS = 13
 
 
 def series(
-    y: Any, period: int | None = None, *, symbols: bool | None = None, ax: Axes | None = None
+    y: OneSeries, period: int | None = None, *, symbols: bool | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw a series, each point marked with its season: J, F, M for months, else a number.
 
@@ -51,7 +50,7 @@ def series(
     return ax
 
 
-def subseries(y: Any, period: int | None = None, *, ax: Axes | None = None) -> Axes:
+def subseries(y: OneSeries, period: int | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw each season's values over the years, side by side, with a bar at their mean.
 
     >>> from jsarima import datasets, plots
@@ -65,7 +64,7 @@ def subseries(y: Any, period: int | None = None, *, ax: Axes | None = None) -> A
     return ax
 
 
-def seasonal_boxplot(y: Any, period: int | None = None, *, ax: Axes | None = None) -> Axes:
+def seasonal_boxplot(y: OneSeries, period: int | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a box plot of each season's values.
 
     >>> from jsarima import datasets, plots
@@ -116,7 +115,7 @@ def decomposition(parts: pd.DataFrame, *, multiplicative: bool = False) -> Figur
 
 
 def _by_season(
-    y: Any, period: int | None, ax: Axes | None, purpose: str
+    y: OneSeries, period: int | None, ax: Axes | None, purpose: str
 ) -> tuple[Axes, list[np.ndarray]]:
     """Axes with a place for each season, and each season's values."""
     panel, period = read(y, period)
@@ -128,5 +127,5 @@ def _by_season(
     return ax, [panel.values[season == k] for k in range(len(names))]
 
 
-def _name(y: Any) -> object:
+def _name(y: OneSeries) -> object:
     return y.name if isinstance(y, pd.Series) else None

@@ -1,12 +1,13 @@
 """The look that all plots share. It is set on each axes, never in matplotlib's rcParams."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from jsarima.types import Option
 
 # From Okabe and Ito's palette, which survives colour blindness and greyscale.
 BLUE = "#0072B2"
@@ -39,7 +40,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = WIDE) -> Axes:
 
 
 def mosaic(
-    layout: Any, size: tuple[float, float], **options: Any
+    layout: list, size: tuple[float, float], **options: Option
 ) -> tuple[Figure, dict[str, Axes]]:
     """A new figure and its styled panels by name, laid out as by `pyplot.subplot_mosaic`."""
     figure, panels = plt.subplot_mosaic(layout, figsize=size, layout="constrained", **options)
@@ -90,12 +91,12 @@ def baseline(ax: Axes, level: float = 0.0) -> None:
     ax.axhline(level, color=GREY, linewidth=0.8, zorder=1)
 
 
-def dots(ax: Axes, x: Any, y: Any, **options: Any) -> None:
+def dots(ax: Axes, x: ArrayLike, y: ArrayLike, **options: Option) -> None:
     look = {"color": BLUE, "markersize": 3.5, "markeredgewidth": 0, "alpha": 0.8, **options}
     ax.plot(x, y, "o", **look)
 
 
-def line(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> None:
+def line(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Option) -> None:
     """A line that breaks at gaps, with a dot for each point that has no neighbour to join."""
     seen = np.pad(np.isfinite(y), 1)
     alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]

@@ -1,9 +1,8 @@
 """The log-likelihood over two parameters."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jsarima.plots import _style as style
 
@@ -11,9 +10,9 @@ _LEVELS = np.array([50, 80, 95, 99, 99.9])
 
 
 def surface(
-    x: Any,
-    y: Any,
-    loglik: Any,
+    x: ArrayLike,
+    y: ArrayLike,
+    loglik: ArrayLike,
     *,
     names: tuple[str, str],
     optimum: tuple[float, float] | None = None,

@@ -1,15 +1,16 @@
 """Where a series sits on a time axis, and in which season each of its points falls."""
 
 import calendar
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from jsarima.types import OneSeries
 
-def as_series(values: Any) -> pd.Series:
+
+def as_series(values: OneSeries) -> pd.Series:
     """Floats with an index: their own, or else their positions."""
     if isinstance(values, pd.Series):
         return values.astype(float)

@@ -1,12 +1,13 @@
 """A model's pure functions: check the arguments' shapes, remove the regression, call the core."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jsarima import limits
 from jsarima.core import boxcox, forecast, series
@@ -17,6 +18,8 @@ from jsarima.core.polynomials import differencing_polynomial
 from jsarima.data.inputs import read_series
 from jsarima.regression.spec import Spec
 from jsarima.runtime import settings
+
+Values = ArrayLike | Array  # which JAX may be tracing
 
 
 class Regression(NamedTuple):
@@ -30,7 +33,9 @@ class Regression(NamedTuple):
     invalid: Array  # the data or the scales are such that nothing has a value
 
 
-def regression(spec: Spec, params: Params, y: Any, h: int, exog: Any, scales: Any) -> Regression:
+def regression(
+    spec: Spec, params: Params, y: Values, h: int, exog: Values | None, scales: Values | None
+) -> Regression:
     coefficients, sigma2, beta, y = _unpack(spec, params, y)
     design = _design(spec, beta, exog, len(y) + h)
     errors, invalid = _errors(spec, y, beta, design[: len(y)])
@@ -39,7 +44,9 @@ def regression(spec: Spec, params: Params, y: Any, h: int, exog: Any, scales: An
 
 
 @settings.unchecked()
-def log_prob(spec: Spec, params: Params, y: Any, exog: Any, scales: Any = None) -> Array:
+def log_prob(
+    spec: Spec, params: Params, y: Values, exog: Values | None, scales: Values | None = None
+) -> Array:
     values = _as_series(y, exog, scales)
     if len(values) <= sum(spec.lags):
         raise ValueError(
@@ -57,7 +64,7 @@ def log_prob(spec: Spec, params: Params, y: Any, exog: Any, scales: Any = None) 
 
 @settings.unchecked()
 def predict(
-    spec: Spec, params: Params, y: Any, h: int, exog: Any, scales: Any = None
+    spec: Spec, params: Params, y: Values, h: int, exog: Values | None, scales: Values | None = None
 ) -> tuple[Array, Array]:
     h = limits.horizon(h)
     values = _as_series(y, exog, scales)
@@ -74,7 +81,7 @@ def predict(
 
 
 @settings.unchecked()
-def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
+def simulate(spec: Spec, params: Params, n: int, seed: int | Array, exog: Values | None) -> Array:
     n = limits.whole_number(n, "n", 1, limits.LENGTH)
     coefficients, sigma2, beta, _ = _unpack(spec, params, 0.0)
     is_number = np.ndim(seed) == 0 and jnp.issubdtype(jnp.result_type(seed), jnp.integer)
@@ -85,14 +92,14 @@ def simulate(spec: Spec, params: Params, n: int, seed: Any, exog: Any) -> Array:
     sample = Sample(shocks[:, None], ~drawn, polynomial)
     # Rounding errors build up in the fast recursions, too quickly for float32.
     fast = spec.layout.fractional or sigma2.dtype == np.float64
-    path = _simulate(spec.layout, coefficients, sample, drawn, fast=fast)
+    path = simulate_path(spec.layout, coefficients, sample, drawn, fast=fast)
     y = jnp.sqrt(sigma2) * path[:, 0] + _design(spec, beta, exog, n) @ beta
     y = jnp.where(series.outside(spec.layout, coefficients, sigma2), jnp.nan, y)
     return restored(spec, y)
 
 
 def restored(spec: Spec, z: Array) -> Array:
-    """From the model's scale to that of the data."""
+    """Undo the Box-Cox transform and the shift."""
     return z if spec.box_cox is None else boxcox.inverse(z, spec.box_cox) - spec.shift
 
 
@@ -102,10 +109,10 @@ def restored_moments(spec: Spec, mean: Array, variance: Array) -> tuple[Array, A
     return mean - spec.shift, variance
 
 
-_simulate = jax.jit(forecast.simulate, static_argnames=("layout", "fast"))
+simulate_path = jax.jit(forecast.simulate, static_argnames=("layout", "fast"))
 
 
-def _as_series(y: Any, *beside: Any) -> Any:
+def _as_series(y: Values, *beside: object) -> np.ndarray | Array:
     """The points that `fit` would read: masked ones and absent dates are gaps."""
     if isinstance(y, pd.Series):
         dated = read_series(y).values
@@ -117,7 +124,7 @@ def _as_series(y: Any, *beside: Any) -> Any:
                 )
             return dated
         return dated.astype(y.dtype) if y.dtype == np.float32 else dated
-    if np.ma.is_masked(y):
+    if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
         y = np.where(y.mask, np.nan, y.data)
     values = y if isinstance(y, jax.Array) else np.asarray(y)
     if values.ndim != 1:
@@ -125,7 +132,7 @@ def _as_series(y: Any, *beside: Any) -> Any:
     return values
 
 
-def _unpack(spec: Spec, params: Params, y: Any) -> tuple[Array, ...]:
+def _unpack(spec: Spec, params: Params, y: Values) -> tuple[Array, ...]:
     """The coefficient vector, sigma2, beta and y, in their common floating type."""
     if spec.box_cox == "auto":
         raise ValueError("box_cox='auto' is settled by fitting. Give a number, or use fit.model.")
@@ -146,7 +153,7 @@ def _unpack(spec: Spec, params: Params, y: Any) -> tuple[Array, ...]:
     return jnp.concatenate(blocks), sigma2[0], beta, jnp.asarray(y, dtype)
 
 
-def _design(spec: Spec, beta: Array, exog: Any, steps: int) -> Array:
+def _design(spec: Spec, beta: Array, exog: Values | None, steps: int) -> Array:
     trend = np.column_stack([np.ones(steps), np.arange(1, steps + 1)])[:, [spec.const, spec.drift]]
     design = jnp.asarray(trend, beta.dtype)
     if exog is not None:
@@ -172,7 +179,9 @@ def _design(spec: Spec, beta: Array, exog: Any, steps: int) -> Array:
     return design
 
 
-def _scales(spec: Spec, scales: Any, errors: Array, steps: int) -> tuple[Array | None, Any]:
+def _scales(
+    spec: Spec, scales: Values | None, errors: Array, steps: int
+) -> tuple[Array | None, Array | bool]:
     """The scales in the errors' floating type, and whether any is not a positive number."""
     if scales is None:
         return None, False

@@ -24,6 +24,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.stages import Compiled
 
 from jsarima.files.atomic import replacing
 
@@ -55,7 +56,9 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> Path:
     return folder
 
 
-def path_for(request: Any, devices: tuple[Any, ...], graph: Callable[[], str]) -> Path | None:
+def path_for(
+    request: object, effort: Enum, devices: tuple[jax.Device, ...], graph: Callable[[], str]
+) -> Path | None:
     """The file for a request's executable, or None if it is not to be kept."""
     if _folder is None:
         return None
@@ -65,7 +68,7 @@ def path_for(request: Any, devices: tuple[Any, ...], graph: Callable[[], str]) -
         key = graph()
         if "callback" in key:  # the graph does not show what a Python callback does
             return None
-        key += request.effort.name
+        key += effort.name
     hardware = [(x.id, x.device_kind, x.client.platform_version) for x in devices]
     values = jax.config.values
     settings = [values[name] for name in _JAX_SETTINGS], os.environ.get("XLA_FLAGS")
@@ -73,7 +76,7 @@ def path_for(request: Any, devices: tuple[Any, ...], graph: Callable[[], str]) -
     return _folder / digest.hexdigest()
 
 
-def load(path: Path, devices: tuple[Any, ...]) -> Any:
+def load(path: Path, devices: tuple[jax.Device, ...]) -> Compiled | None:
     """The executable, or None. A file that is absent or fails in any way only costs a rebuild."""
     with suppress(Exception):
         content = path.read_bytes()
@@ -83,7 +86,7 @@ def load(path: Path, devices: tuple[Any, ...]) -> Any:
     return None
 
 
-def build_and_keep(path: Path, build: Callable[[], Any]) -> Any:
+def build_and_keep(path: Path, build: Callable[[], Compiled]) -> Compiled:
     """What `build` returns. It is saved too, unless the folder or the executable forbids that."""
     hits = _hits_in_jax_cache
     built = build()
@@ -97,8 +100,8 @@ def build_and_keep(path: Path, build: Callable[[], Any]) -> Any:
     return built
 
 
-def describe(x: Any) -> str:
-    """Text that, with jsarima's source, fixes a value. A TypeError says that there is none."""
+def describe(x: object) -> str:
+    """Text that identifies a value, given jsarima's source. Raise a TypeError if none can."""
     if x is None or type(x) in (bool, int, float, str):
         return repr(x)
     if isinstance(x, type | FunctionType):
@@ -121,11 +124,11 @@ def describe(x: Any) -> str:
     return f"{describe(type(x))}({', '.join(map(describe, parts))})"
 
 
-def _is_ours(x: Any) -> bool:
+def _is_ours(x: object) -> bool:
     return x.__module__.partition(".")[0] == "jsarima"
 
 
-def _count_hits_in_jax_cache(event: str, **_: Any) -> None:
+def _count_hits_in_jax_cache(event: str, **_: object) -> None:
     global _hits_in_jax_cache
     _hits_in_jax_cache += event == "/jax/compilation_cache/cache_hits"
 

@@ -12,10 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.sharding import Mesh, PartitionSpec
+from jax.stages import Compiled, Lowered
+from jaxtyping import PyTree
 
 from jsarima.runtime import cache, precompile, settings
 
-Kernel = Callable[[Any, Any], Any]
+Devices = tuple[jax.Device, ...]
+Kernel = Callable[[Any, PyTree], PyTree]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # From JAX 0.12, XLA emits a loop as one piece of machine code without the hint in `fused`.
@@ -29,7 +32,7 @@ _registry = threading.Lock()
 class Effort(Enum):
     """How hard XLA optimises a kernel for a CPU, as compiler options."""
 
-    # For a kernel with so little to do that nothing would repay its time.
+    # For a kernel with so little work that optimising it would cost more time than it saves.
     NONE = (("xla_backend_optimization_level", 0),)
     # For one pass over the data. Higher levels unroll its loops, slowly and to no gain.
     LIGHT = (("xla_backend_optimization_level", 1),)
@@ -38,31 +41,31 @@ class Effort(Enum):
 
 
 class Request(NamedTuple):
-    """All that fixes an executable, the devices aside."""
+    """All that determines an executable, except the devices."""
 
     kernel: Kernel
     plan: Hashable
-    tree: Any  # the structure of the items
-    shapes: tuple[tuple[tuple[int, ...], str], ...]  # and dtypes, of their arrays
+    tree: jax.tree_util.PyTreeDef  # the structure of the items
+    shapes: tuple[tuple[tuple[int, ...], str], ...]  # the shape and dtype of each array
     effort: Effort
 
     @property
     def arrays(self) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct(*shape) for shape in self.shapes]
 
-    def apply(self, *arrays: Any) -> Any:
+    def apply(self, *arrays: jax.Array) -> PyTree:
         """The kernel on bare arrays, so that no executable holds a structure of a user's."""
         return self.kernel(self.plan, self.tree.unflatten(arrays))
 
 
 @dataclass
 class _Slot:
-    lock: Any = field(default_factory=threading.Lock)
-    executable: Any = None
-    loaded: Any = None  # what came from the disk, if anything did
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    executable: Compiled | None = None
+    loaded: Compiled | None = None  # what came from the disk, if anything did
 
 
-def executable(request: Request, devices: tuple[Any, ...], failed: Any = None) -> Any:
+def executable(request: Request, devices: Devices, failed: Compiled | None = None) -> Compiled:
     """A function of the request's arrays, compiled once however many threads ask.
 
     If the executable that `failed` came from the disk, it is replaced by a new one.
@@ -72,24 +75,24 @@ def executable(request: Request, devices: tuple[Any, ...], failed: Any = None) -
     with slot.lock:
         if slot.executable is None or failed is slot.executable is slot.loaded:
             with settings.standard(devices[0]):
-                _fill(slot, request, devices)
-    return slot.executable
+                slot.executable = _load_or_build(slot, request, devices)
+        return slot.executable
 
 
 @lru_cache(maxsize=256)
-def _slot(request: Request, devices: tuple[Any, ...]) -> _Slot:
+def _slot(request: Request, devices: Devices) -> _Slot:
     return _Slot()
 
 
-def _fill(slot: _Slot, request: Request, devices: tuple[Any, ...]) -> None:
+def _load_or_build(slot: _Slot, request: Request, devices: Devices) -> Compiled:
     lower = remembered(partial(_lower, request, devices))
     fuse = NEEDS_HINT and devices[0].platform == "cpu"
     build = partial(_compile, request, devices, lower, fuse)
-    path = cache.path_for(request, devices, lambda: lower(fuse).as_text())
+    path = cache.path_for(request, request.effort, devices, lambda: lower(fuse).as_text())
     if path and slot.loaded is None and (loaded := cache.load(path, devices)):
-        slot.executable = slot.loaded = loaded
-    else:
-        slot.executable = cache.build_and_keep(path, build) if path else build()
+        slot.loaded = loaded
+        return loaded
+    return cache.build_and_keep(path, build) if path else build()
 
 
 def fused(function: Function) -> Function:
@@ -100,7 +103,7 @@ def fused(function: Function) -> Function:
     its first output must be used. If the compiler refuses the hint, the kernel is compiled without.
     """
 
-    def call(*args: Any) -> Any:
+    def call(*args: PyTree) -> PyTree:
         if not getattr(_tracing, "fuse", False):
             return function(*args)
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
@@ -127,7 +130,7 @@ def fused(function: Function) -> Function:
     return call  # type: ignore[return-value]
 
 
-def _lower(request: Request, devices: tuple[Any, ...], fuse: bool) -> Any:
+def _lower(request: Request, devices: Devices, fuse: bool) -> Lowered:
     function: Any = request.apply
     if len(devices) > 1:
         mesh, split = Mesh(np.array(devices), "items"), PartitionSpec("items")
@@ -143,13 +146,14 @@ def _lower(request: Request, devices: tuple[Any, ...], fuse: bool) -> Any:
 
 
 def _compile(
-    request: Request, devices: tuple[Any, ...], lower: Callable[[bool], Any], fuse: bool
-) -> Any:
+    request: Request, devices: Devices, lower: Callable[[bool], Lowered], fuse: bool
+) -> Compiled:
     lowered = lower(fuse)
     precompile.compilation_begins()
     if devices[0].platform != "cpu":
         return lowered.compile()
+    options: dict = _CPU_OPTIONS | dict(request.effort.value)
     try:
-        return lowered.compile(_CPU_OPTIONS | dict(request.effort.value))
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError:  # this XLA lacks an option, or cannot fuse an operation
         return lower(False).compile()

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 
@@ -22,8 +22,8 @@ _ASSUMED_MEMORY = 2**32
 class Placement(NamedTuple):
     """Where a job runs."""
 
-    batch: tuple[Any, ...]  # the devices that share its batches
-    single: Any  # the device for work with few lanes, such as one fit or a run of NUTS
+    batch: tuple[jax.Device, ...]  # the devices that share its batches
+    single: jax.Device  # the device for work with few lanes, such as one fit or a run of NUTS
     accelerated: bool  # whether the `batch` devices are accelerators
     most_lanes: int
 
@@ -48,7 +48,7 @@ _current: ContextVar[Placement | None] = ContextVar("placement", default=None)
 
 
 def placement(problems: float = 0) -> Placement:
-    """That of the job under way, or else the one for a job of so many independent problems."""
+    """The placement of the running job, or else one that suits so many independent problems."""
     if (current := _current.get()) is not None:
         return current
     if (chosen := jax.config.jax_default_device) is not None:  # type: ignore[attr-defined]
@@ -74,12 +74,12 @@ def placed(where: Placement) -> Iterator[None]:
         _current.reset(token)
 
 
-def turn_on(device: Any) -> AbstractContextManager[Any]:
+def turn_on(device: jax.Device) -> AbstractContextManager[object]:
     """Threads take turns on accelerators, so that only one call's arrays are there at a time."""
     return _accelerator_lock if is_accelerator(device) else nullcontext()
 
 
-def is_accelerator(device: Any) -> bool:
+def is_accelerator(device: jax.Device) -> bool:
     return device.platform != "cpu"
 
 
@@ -87,10 +87,10 @@ def is_out_of_memory(error: BaseException) -> bool:
     return "RESOURCE_EXHAUSTED" in str(error)
 
 
-def _on(batch: tuple[Any, ...], single: Any) -> Placement:
+def _on(batch: tuple[jax.Device, ...], single: jax.Device) -> Placement:
     accelerated = is_accelerator(batch[0])
     return Placement(batch, single, accelerated, _ACCELERATOR_LANES if accelerated else _CPU_LANES)
 
 
-def _memory(device: Any) -> int:
+def _memory(device: jax.Device) -> int:
     return (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY)

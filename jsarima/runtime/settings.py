@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import jax
 
@@ -31,7 +30,7 @@ def unchecked() -> Iterator[None]:
 
 
 @contextmanager
-def standard(device: Any = None) -> Iterator[None]:
+def standard(device: jax.Device | None = None) -> Iterator[None]:
     """The settings for work on host arrays: double precision, by default where small work runs."""
     with (
         unchecked(),

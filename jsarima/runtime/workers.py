@@ -15,9 +15,9 @@ from jsarima.runtime import devices, settings
 
 Result = TypeVar("Result")
 
-_BLOCK_NUMBERS = 2**11  # of data, for each series that a block may hold
-_MOST_NUMBERS = 2**25  # of data in any block
-_OVERHEAD, _LEAST_WORK = 30, 2**13  # in points: for each series, and worth a thread
+_BLOCK_NUMBERS = 2**11  # the data allowed for each series that a block may hold
+_MOST_NUMBERS = 2**25  # the most data in any block
+_OVERHEAD, _LEAST_WORK = 30, 2**13  # in points: a series' fixed cost, and the least for a thread
 # Blocks for an accelerator take more of the host's memory, so fewer are prepared at a time.
 _LARGER_BLOCKS, _THREADS_FOR_AN_ACCELERATOR = 8, 4
 _NOTEBOOKS = "ipykernel", "google.colab", "marimo"
@@ -46,14 +46,14 @@ def blocks(lengths: np.ndarray, most: int, columns: int = 1) -> list[np.ndarray]
     threads = 1 if placement.accelerated else cores()
     work = np.cumsum(lengths[order] + _OVERHEAD)
     share = max(_LEAST_WORK, work[-1] / (threads * -(-len(order) // (threads * most))))
-    found, start = [], 0
+    parts, start = [], 0
     while start < len(order):
         numbers = max(1, lengths[order[start]] * columns)
         fitting = min(most, min(most * _BLOCK_NUMBERS, _MOST_NUMBERS) // numbers)
         enough = np.searchsorted(work, (work[start - 1] if start else 0) + share) + 1 - start
-        found.append(order[start : start + max(1, min(fitting, enough))])
-        start += len(found[-1])
-    return found
+        parts.append(order[start : start + max(1, min(fitting, enough))])
+        start += len(parts[-1])
+    return parts
 
 
 def each_block(

@@ -60,7 +60,6 @@ def easter(days: int = 8) -> Regressor:
     return Easter(whole_number(days, "days", 1, 25))
 
 
-@dataclass(frozen=True, repr=False)
 class CalendarEffect(Regressor):
     """A term that counts days of some kind within the span of each point."""
 
@@ -99,7 +98,6 @@ class TradingDays(CalendarEffect):
         return counts[:, :6] - counts[:, 6:]
 
 
-@dataclass(frozen=True, repr=False)
 class LeapYear(CalendarEffect):
     kind = "leap_year"
 

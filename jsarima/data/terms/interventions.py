@@ -97,7 +97,6 @@ class _Intervention(Regressor):
         return read_times(moment).on(axis)[0]
 
 
-@dataclass(frozen=True, repr=False)
 class Step(_Intervention):
     kind = "step"
 
@@ -105,7 +104,6 @@ class Step(_Intervention):
         return steps >= 0
 
 
-@dataclass(frozen=True, repr=False)
 class Pulse(_Intervention):
     kind = "pulse"
 

@@ -6,12 +6,12 @@ only a few shapes, so regular expressions run on those, and NumPy does the rest.
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,10 @@ from jsarima import limits
 from jsarima.files.csv import words
 from jsarima.files.csv.numerals import read_numeral
 from jsarima.files.csv.spellings import read_spelling
+from jsarima.types import Rows
+
+_At: TypeAlias = Rows | int | np.integer | np.bool_  # rows or columns: positions, or a mask
+_Text: TypeAlias = Any  # a string for one cell, and an array of strings for several
 
 NONE = "\0"  # the separator of a lone column: text never holds it
 _ROWS_AT_ONCE = 2**14
@@ -56,7 +60,7 @@ class Texts:
         plain = np.array(joined.split("\0"), object)
         shape, shapes = pd.factorize(np.array(joined.translate(_NINES).split("\0"), object))
         gaps = pd.Index(plain, object).isin([word.strip().lower() for word in missing])
-        bare = np.array([_without_flag(own) for own in shapes], object)
+        bare = np.array([_without_flag(form) for form in shapes], object)
         for at in np.flatnonzero((bare != shapes)[shape]).tolist():
             plain[at] = plain[at][: len(bare[shape[at]])]
         kind = np.fromiter(map(_kind_of, bare), np.int8)[shape]
@@ -97,7 +101,7 @@ class Cells:
         lines: np.ndarray,
         missing: Sequence[str] = (),
     ) -> "Cells":
-        """From every cell, row after row, as a place in `raw`."""
+        """Build the rectangle from `codes`, which give each cell's place in `raw`, row by row."""
         merged, distinct = pd.factorize(np.array(["", *raw], object))
         width = widths.max(initial=1)
         limits.check_size(
@@ -131,13 +135,13 @@ class Cells:
         counts = np.array([(self.kinds == kind).sum(0) for kind in range(Kind.NUMBER, len(Kind))])
         return np.where(counts.any(0), Kind.NUMBER + counts.argmax(0), Kind.EMPTY)
 
-    def rows(self, at: Any) -> "Cells":
+    def rows(self, at: _At) -> "Cells":
         return Cells(self.texts, self.codes[at], self.lines[at], self.widths[at])
 
-    def columns(self, at: Any) -> "Cells":
+    def columns(self, at: _At) -> "Cells":
         return replace(self, codes=self.codes[:, at])
 
-    def text(self, row: Any, column: Any = slice(None)) -> Any:
+    def text(self, row: _At, column: _At = slice(None)) -> _Text:
         return self.texts.raw[self.codes[row, column]]
 
     def labels(self, column: int) -> list[str]:
@@ -151,7 +155,7 @@ class Cells:
             keys = pd.factorize(keys * len(self.texts.raw) + column)[0]
         return keys
 
-    def rewritten(self, at: Any, texts: Any) -> "Cells":
+    def rewritten(self, at: tuple, texts: Iterable[str]) -> "Cells":
         """These cells, with other texts at some of them."""
         codes, raw = pd.factorize(np.array(["", *texts], object))
         old, new, grid = self.texts, Texts.of(raw), self.codes.copy()
@@ -160,7 +164,7 @@ class Cells:
         both = (np.r_[getattr(old, part.name), getattr(new, part.name)] for part in fields(Texts))
         return replace(self, texts=Texts(*both), codes=grid)
 
-    def cite(self, row: Any, column: Any = 0) -> str:
+    def cite(self, row: int | np.integer, column: int | np.integer = 0) -> str:
         """A cell, for a message."""
         text = self.text(row, column)
         return f"line {self.lines[row]} holds {text[:60] + '...' * (len(text) > 60)!r}"
@@ -207,8 +211,8 @@ def _tokenize(text: str, separator: str) -> tuple[np.ndarray, list[str], np.ndar
             ) from None
         if not rows:
             return np.concatenate(codes), raw, np.concatenate(widths)
-        own, distinct = pd.factorize(np.fromiter(chain.from_iterable(rows), object))
-        codes.append(own + len(raw))
+        places, distinct = pd.factorize(np.fromiter(chain.from_iterable(rows), object))
+        codes.append(places + len(raw))
         widths.append(np.fromiter(map(len, rows), np.int64))
         raw.extend(distinct)
 

@@ -38,8 +38,8 @@ def read_dates(cells: Cells, options: Options) -> pd.Index:
         readings = readings[:1]
     fields = {first: _fields(groups, len(cells), first) for first in readings}
     if not any(spelling.month for spelling, _, _ in groups):
-        fields = {first: parts_of_years(cells, own) for first, own in fields.items()}
-    days = {first: assemble(own) for first, own in fields.items()}
+        fields = {first: parts_of_years(cells, parts) for first, parts in fields.items()}
+    days = {first: assemble(parts) for first, parts in fields.items()}
     first = _choose(cells, days)
     _check_short_years(cells, fields[first], days[first])
     return _with_clock(cells, days[first], fields[first])
@@ -89,11 +89,11 @@ def parts_of_years(cells: Cells, fields: Fields) -> Fields:
     return fields
 
 
-def not_a_date(cells: Cells, row: int, column: int = 0) -> str:
-    if not cells.codes[row, column]:
+def not_a_date(cells: Cells, row: int) -> str:
+    if not cells.codes[row, 0]:
         return f"line {cells.lines[row]} has a value but no date: mend or drop it"
     return (
-        f"{cells.cite(row, column)}, which is not a date like the others: mend it, or set "
+        f"{cells.cite(row)}, which is not a date like the others: mend it, or set "
         "day_first=, date_format= or time_col="
     )
 
@@ -177,7 +177,7 @@ def _check_short_years(cells: Cells, fields: Fields, days: np.ndarray) -> None:
 
 def _choose(cells: Cells, days: dict[str, np.ndarray]) -> str:
     """The reading that leaves the fewest cells unread, and then by far the fewest gaps."""
-    unread = {first: np.isnat(own).sum() for first, own in days.items()}
+    unread = {first: np.isnat(dates).sum() for first, dates in days.items()}
     best, *rivals = (first for first in days if unread[first] == min(unread.values()))
     rivals = [first for first in rivals if not np.array_equal(days[first], days[best], True)]
     if unread[best] and len(days) > 1:

@@ -15,9 +15,9 @@ def spell_out(cells: Cells) -> Cells:
     """The cells, with a whole date wherever a heading or a row's label gives a part of one."""
     for row in range(min(len(cells) - 1, _TOP)):
         if (cells.kinds[row] == Kind.TEXT).sum() > 2 and (
-            found := _below_years(cells, row) or _named_years(cells, row)
+            rewritten := _below_years(cells, row) or _named_years(cells, row)
         ):
-            return found
+            return rewritten
     return _after_years(cells) or cells
 
 
@@ -46,16 +46,16 @@ def _below_years(cells: Cells, row: int) -> Cells | None:
 def _named_years(cells: Cells, row: int) -> Cells | None:
     """A row of names such as Y2010, Y2011 and Y2012, in a table with no other times."""
     parts = {c: re.fullmatch(rf"(\D+)({_YEAR})", name) for c, name in enumerate(cells.text(row))}
-    found = {column: part for column, part in parts.items() if part}
-    years = [part[2] for part in found.values()]
-    if len(found) < 3 or len({part[1] for part in found.values()}) > 1:
+    matches = {column: part for column, part in parts.items() if part}
+    years = [part[2] for part in matches.values()]
+    if len(matches) < 3 or len({part[1] for part in matches.values()}) > 1:
         return None
     below = cells.rows(slice(row + 1, row + _TOP))
     timed = (below.column_kinds == Kind.DATE).any() or words.names_time(cells.text(row))
-    labelled = Kind.TEXT in below.column_kinds[: min(found)]
+    labelled = Kind.TEXT in below.column_kinds[: min(matches)]
     if timed or not labelled or set(np.diff(np.array(years, int))) not in ({1}, {-1}):
         return None
-    return cells.rewritten((row, list(found)), years)
+    return cells.rewritten((row, list(matches)), years)
 
 
 def _after_years(cells: Cells) -> Cells | None:

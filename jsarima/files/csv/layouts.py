@@ -35,12 +35,9 @@ class Layout(NamedTuple):
 
 def lay_out(table: Table, options: Options) -> Layout:
     timeless = as_list(options.time_col) in ([0], ["0"])
-    given = {
-        keyword: []
-        if timeless and keyword == "time_col"
-        else table.find(getattr(options, keyword), keyword)
-        for keyword in ("id_col", "time_col", "target_col", "exog")
-    }
+    stated = replace(options, time_col=None) if timeless else options
+    keywords = "id_col", "time_col", "target_col", "exog"
+    given = {keyword: table.find(getattr(stated, keyword), keyword) for keyword in keywords}
     taken = [column for columns in given.values() for column in columns]
     if twice := [table.names[column] for column in set(taken) if taken.count(column) > 1]:
         raise ValueError(f"the column {listed(twice)} is named twice: give it one role")
@@ -75,12 +72,12 @@ def _timeless(
     """Rows in order, whatever their dates. Other text is neither a time nor an unnamed id."""
     body, kinds, time = table.body, table.body.column_kinds, []
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        if found := _time_columns(table, free, options):
+        if columns := _time_columns(table, free, options):
             when, times, _ = read_times(
-                body.columns(found), [table.names[c] for c in found], options
+                body.columns(columns), [table.names[c] for c in columns], options
             )
             dates = times.index[when].dropna()
-            time = found if dates.dtype.kind == "M" else []
+            time = columns if dates.dtype.kind == "M" else []
     if time and 2 * (dates[1:] < dates[:-1]).sum() > (dates[1:] != dates[:-1]).sum():
         note("the newest dates come first, so the rows were read from the bottom up")
         table = replace(table, body=body.rows(np.flatnonzero(times.index[when].notna())[::-1]))
@@ -229,7 +226,7 @@ def _down(
     elif width > 1:
         labels = np.array([f"{label}/{name}" for label in labels for name in names], object)
     series = series[: None if ids else 1, None] * width + np.arange(width)
-    faults = {own * width + at: fault for own, fault in faults.items() for at in range(width)}
+    faults = {number * width + at: fault for number, fault in faults.items() for at in range(width)}
     padded = width > 1 and not regressors
     return Layout(
         body.columns(values),

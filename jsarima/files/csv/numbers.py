@@ -1,4 +1,4 @@
-"""Cells as numbers, with the decimal mark that the file bears out."""
+"""Cells as numbers, with the decimal mark that the file's evidence supports."""
 
 import re
 from contextlib import suppress
@@ -32,12 +32,12 @@ def read_numbers(cells: Cells, decimal: str, missing: list[str]) -> tuple[np.nda
                 joined = "\0".join([text[span] for text in digits])
                 digits = np.array(joined.translate(bare).split("\0"), object)
             values[codes[at]] = digits.astype(float) * (-1 if numeral.negative else 1)
-    found = values[cells.codes]
-    unread = np.isnan(found) & (cells.kinds > Kind.MISSING)
+    numbers = values[cells.codes]
+    unread = np.isnan(numbers) & (cells.kinds > Kind.MISSING)
     for word in missing:
         with suppress(ValueError):  # -999 is -999.0 too
-            found[found == float(word.replace(decimal, "."))] = np.nan
-    return found, unread
+            numbers[numbers == float(word.replace(decimal, "."))] = np.nan
+    return numbers, unread
 
 
 def not_a_number(cells: Cells, row: int, column: int, decimal: str, options: Options) -> str:
@@ -132,12 +132,12 @@ def _evidence(cells: Cells) -> list[np.ndarray]:
     texts, codes = cells.texts, _numerals(cells)
     verdict = np.full(len(texts.raw), "")
     for shape, at in texts.by_shape(codes):
-        numeral, own = read_numeral(shape), codes[at]
+        numeral, shaped = read_numeral(shape), codes[at]
         if numeral and numeral.point != numeral.comma:
-            verdict[own] = "." if numeral.point else ","
+            verdict[shaped] = "." if numeral.point else ","
         elif numeral and (mark := re.search("[.,]", shape[numeral.start : numeral.stop])):
-            zero = _character(texts, own, numeral.start) == "0"  # no thousands start with one
-            verdict[own] = np.where(zero, mark[0], "?")
+            zero = _character(texts, shaped, numeral.start) == "0"  # no thousands start with one
+            verdict[shaped] = np.where(zero, mark[0], "?")
     return [(verdict == sign)[cells.codes] for sign in ".,?"]
 
 

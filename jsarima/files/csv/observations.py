@@ -1,4 +1,4 @@
-"""Which of a table's values stand: not totals, not stray dates, and one for each time."""
+"""Which of a table's values to keep: no totals, no stray dates, and one for each time."""
 
 from contextlib import suppress
 
@@ -68,15 +68,15 @@ def check_distinct(index: pd.Index, lines: np.ndarray) -> None:
     if not index.has_duplicates:
         return
     at = int(index.duplicated().argmax())
-    found = f"lines {lines[at - 1]} and {lines[at]} have a duplicate time, "
-    found += str(index[at]).removesuffix(" 00:00:00")
+    complaint = f"lines {lines[at - 1]} and {lines[at]} have a duplicate time, "
+    complaint += str(index[at]).removesuffix(" 00:00:00")
     if _clocks_go_back(index):
         raise ValueError(
-            f"{found}, which looks like the clock change at the end of daylight saving time: "
+            f"{complaint}, which looks like the clock change at the end of daylight saving time: "
             "set duplicates='mean' to merge the repeated hour"
         )
     raise ValueError(
-        f"{found}: keep one, or merge them with duplicates='mean' or duplicates='sum', or, if "
+        f"{complaint}: keep one, or merge them with duplicates='mean' or duplicates='sum', or, if "
         "they belong to different series, name the column of ids with id_col="
     )
 

@@ -62,7 +62,7 @@ class Options:
         return f"missing={gaps if len(gaps) > 1 else gaps[0]!r}"
 
 
-def as_list(given: Any) -> list[Any]:
+def as_list(given: object) -> list[Any]:
     """An option that takes one item or several."""
     if given is None:
         return []

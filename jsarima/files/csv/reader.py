@@ -1,8 +1,7 @@
 """`read_csv`: from a file to a Series or a long frame."""
 
-import os
 from collections.abc import Sequence
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +13,17 @@ from jsarima.files.csv.layouts import Layout, lay_out
 from jsarima.files.csv.options import Columns, Options, as_list
 from jsarima.files.csv.separators import read_cells
 from jsarima.files.csv.table import find_table
-from jsarima.files.csv.text import read_content, read_text
+from jsarima.files.csv.text import Source, read_content, read_text
 
-Source = str | os.PathLike[str] | IO[Any]
 _KEYS = ("unique_id", "ds", "y")
 
 
 class Reading(NamedTuple):
-    data: Any
+    data: pd.Series | pd.DataFrame
     faults: dict[str, str]  # the series that were left out for an unreadable cell, and why
     id_names: tuple[str, ...]  # the columns that tell series apart
 
-    def whole(self) -> Any:
+    def whole(self) -> pd.Series | pd.DataFrame:
         """The data, provided that none was left out."""
         if self.faults:
             raise ValueError(next(iter(self.faults.values())))
@@ -49,7 +47,7 @@ def read_csv(
     blank_lines: str | None = None,
     series_in: str | None = None,
     duplicates: str | None = None,
-) -> Any:
+) -> pd.Series | pd.DataFrame:
     """Read a local CSV file, or a file object, however it was saved.
 
     One series gives a Series, indexed by the file's times. Many, long or wide, give a long frame
@@ -80,22 +78,7 @@ def read_csv(
     1994-02-01     987.25
     Name: Sales, dtype: float64
     """
-    options = Options(
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        exog=exog,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        day_first=day_first,
-        date_format=date_format,
-        missing=missing,
-        header_line=header_line,
-        blank_lines=blank_lines,
-        series_in=series_in,
-        duplicates=duplicates,
-    )
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
     return read_plain(read_content(path), options).whole()
 
 
@@ -122,14 +105,14 @@ def read_grid(cells: Cells, separator: str, options: Options) -> Reading:
     if ids.has_duplicates:
         raise ValueError(f"two series join into the id {ids[ids.duplicated()][0]!r}: rename one")
     frame = dict(zip((*_KEYS, *layout.regressors), (ids[series], index, *columns), strict=True))
-    faults_by_id = {ids[own]: fault for own, fault in faults.items()}
+    faults_by_id = {ids[number]: fault for number, fault in faults.items()}
     return Reading(pd.DataFrame(frame), faults_by_id, layout.id_names)
 
 
 def _in_order(
     layout: Layout, columns: list[np.ndarray], failed: list[int], many: bool, duplicates: str | None
 ) -> tuple[np.ndarray, pd.Index, list[np.ndarray]]:
-    """The series, time and values of each point that stands, by series and then by time."""
+    """The series, time and values of each point that is kept, by series and then by time."""
     shape, observed = layout.values.codes.shape, ~np.isnan(columns[0])
     series, when = (np.broadcast_to(x, shape).ravel() for x in (layout.series, layout.when))
     rank, times = layout.times.index.factorize(sort=True)
@@ -154,8 +137,8 @@ def _in_order(
     if duplicates:  # a regressor, such as a price, is not added up
         ways = [duplicates] + [duplicates.replace("sum", "mean")] * len(layout.regressors)
         columns = [
-            observations.merged(own, keys[rows], how)
-            for own, how in zip(columns, ways, strict=True)
+            observations.merged(column, keys[rows], how)
+            for column, how in zip(columns, ways, strict=True)
         ]
         rows = rows[np.unique(keys[rows], return_index=True)[1]]
     return series[rows], times[rank[rows]], columns
@@ -183,12 +166,9 @@ def _numbers(
     return columns, faults
 
 
-def _one(layout: Layout, index: pd.Index, columns: list[np.ndarray]) -> Any:
-    index = (
-        pd.RangeIndex(len(index))
-        if layout.time_name is None
-        else index.rename(layout.time_name or None)
-    )
+def _one(layout: Layout, index: pd.Index, columns: list[np.ndarray]) -> pd.Series | pd.DataFrame:
+    name = layout.time_name
+    index = pd.RangeIndex(len(index)) if name is None else index.rename(name or None)
     if not layout.regressors:
         return pd.Series(columns[0], index, name=layout.ids[0])
     names = [layout.ids[0] or "y", *layout.regressors]

@@ -36,7 +36,7 @@ def dated_rows(body: Cells, time: list[int], unread: np.ndarray) -> np.ndarray:
 
 
 def undated_rows(body: Cells, options: Options) -> np.ndarray:
-    """Which rows are data, where only its place says when a row is."""
+    """Which rows are data, in a table without times, where each row is one step."""
     filled = body.kinds.any(1)
     numeric = body.kinds[:, body.column_kinds == Kind.NUMBER]
     data = ((numeric == Kind.NUMBER) | (numeric == Kind.MISSING)).any(1)
@@ -59,43 +59,43 @@ def undated_rows(body: Cells, options: Options) -> np.ndarray:
 
 def is_total(cells: Cells, doubtful: np.ndarray) -> np.ndarray:
     """Which of the doubtful rows say "total" or the like, in words that no other row has."""
-    own = cells.codes[doubtful]
-    worded = np.unique(own[cells.kinds[doubtful] == Kind.TEXT])
+    codes = cells.codes[doubtful]
+    worded = np.unique(codes[cells.kinds[doubtful] == Kind.TEXT])
     totals = [code for code in worded if words.SUMMARY.search(cells.texts.raw[code])]
     if totals:
         totals = np.setdiff1d(totals, np.delete(cells.codes, doubtful, axis=0)).tolist()
-    return np.asarray(np.isin(own, totals).any(1))
+    return np.asarray(np.isin(codes, totals).any(1))
 
 
 def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int]:
     """The fewest columns that tell series apart. `when` numbers each row's time, if it has one."""
     body, across = table.body, len(table.across) > 0
     full = [c for c in free if 2 * np.count_nonzero(body.codes[:, c]) > len(body)]
-    if not across:  # a label of its own for every row is no id
+    if not across:  # a column whose labels all differ holds no ids
         full = [column for column in full if when is None or _repeats(body.codes[:, column])]
     numeric = [column for column in full if body.column_kinds[column] == Kind.NUMBER]
     worded = [column for column in full if column not in numeric]
     last = max((c for c in free if body.column_kinds[c] == Kind.NUMBER), default=None)
     coded = [c for c in numeric if across or _repeats(body.codes[:, c])]
-    own = [column for column in (*worded, *coded) if table.folded[column] in words.OWN_ID]
+    explicit = [column for column in (*worded, *coded) if table.folded[column] in words.SERIES_ID]
     coded = [column for column in coded if across or column != last]
     named = [column for column in (*worded, *coded) if _names_ids(table, column)]
     if when is None:
-        return own[:1] or sorted({*worded, *(c for c in named if _in_runs(body, c))})
+        return explicit[:1] or sorted({*worded, *(c for c in named if _in_runs(body, c))})
     if not across and 4 * len(pd.unique(when)) > 3 * len(when):
         # Times seldom repeat: these are series in turn, or one series with a duplicate.
         runs = [column for column in worded if _in_runs(body, column)]
-        ids = own[:1] or [column for column in runs if column in named or _repeats(when)][:1]
+        ids = explicit[:1] or [column for column in runs if column in named or _repeats(when)][:1]
         if not ids:
             note_groups(table, runs)
         return ids
-    plain = list(dict.fromkeys([*own, *named, *worded]))
+    plain = list(dict.fromkeys([*explicit, *named, *worded]))
     choices = [[column] for column in plain] + [sorted(plain)]
     choices += [sorted({*plain, column}) for column in coded[:3] if _groups(table, column)]
     for choice in choices:
         if choice and not _repeats(body.columns(choice).row_keys() * (when.max() + 1) + when):
             return choice
-    return own[:1] or sorted(plain)
+    return explicit[:1] or sorted(plain)
 
 
 def check_ids(table: Table, ids: list[int], yearly: bool) -> None:
@@ -111,7 +111,7 @@ def check_ids(table: Table, ids: list[int], yearly: bool) -> None:
                 f"{table.body.cite(0, column)}, in a column that may be part of the time or may "
                 "tell series apart: if the rows are one series, in order, set time_col=0 and "
                 f"target_col={_last_numbers(table)!r}; if not, set id_col="
-                f"{[table.names[own] for own in ids] if len(ids) > 1 else table.names[column]!r}"
+                f"{[table.names[c] for c in ids] if len(ids) > 1 else table.names[column]!r}"
             )
         cycles = yearly and not _in_runs(table.body, column) and len(ids) == 1
         if cycles and len(table.body.labels(column)) == 12 and not _names_ids(table, column):
@@ -127,7 +127,7 @@ def _last_numbers(table: Table) -> str:
 
 
 def note_groups(table: Table, left_out: list[int]) -> None:
-    """Tell of the columns that are taken for no id, though they part the rows into groups."""
+    """Warn of columns that were not read as ids, although they split the rows into groups."""
     for column in left_out:
         name, groups = table.names[column], len(pd.unique(table.body.codes[:, column]))
         if 1 < groups <= len(table.body) / 2 and table.folded[column] not in words.TIME:

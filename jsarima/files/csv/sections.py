@@ -88,11 +88,11 @@ def _sections(cells: Cells, spaced: bool) -> list[_Section]:
 def _times_across(cells: Cells) -> np.ndarray:
     """Which rows are distinct dates or successive years, and so head a table."""
     dates, years = cells.kinds == Kind.DATE, cells.years > 0
-    found = ((dates | years).sum(1) > 2) & ((cells.kinds == Kind.NUMBER) == years).all(1)
-    for row in np.flatnonzero(found).tolist():
+    heads = ((dates | years).sum(1) > 2) & ((cells.kinds == Kind.NUMBER) == years).all(1)
+    for row in np.flatnonzero(heads).tolist():
         steps, codes = np.diff(cells.years[row, years[row]]), cells.codes[row, dates[row]]
-        found[row] = len(set(codes)) > 3 or (len(steps) > 1 and set(steps) in ({1}, {-1}))
-    return found
+        heads[row] = len(set(codes)) > 3 or (len(steps) > 1 and set(steps) in ({1}, {-1}))
+    return heads
 
 
 def _is_another(table: _Section, new: _Section, spaced: bool) -> bool:
@@ -174,11 +174,11 @@ def leftmost(header: Cells, body: Cells) -> tuple[Cells, Cells]:
     """The first of tables that stand side by side, with an empty column between them."""
     used, kinds = body.kinds.any(0) | (header.kinds[0] > 0), body.column_kinds
     for at in np.flatnonzero(used[1:] & ~used[:-1]) + 1:
-        own = body.codes[:, at]
+        column = body.codes[:, at]
         timed = kinds[at] == Kind.DATE or words.fold(header.text(0, at)) in words.TIME
-        short = kinds[at] == Kind.TEXT and 2 * np.count_nonzero(own) < len(body)
+        short = kinds[at] == Kind.TEXT and 2 * np.count_nonzero(column) < len(body)
         whole = body.typed[:, :at].any(0).sum() > 1 and Kind.NUMBER in kinds[at + 1 :]
-        if (timed or short) and whole and (body.codes[:, :at] != own[:, None]).any(0).all():
+        if (timed or short) and whole and (body.codes[:, :at] != column[:, None]).any(0).all():
             note(f"left out another table, which starts in column {at + 1}")
             return header.columns(slice(at)), body.columns(slice(at))
     return header, body

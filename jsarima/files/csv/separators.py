@@ -1,4 +1,4 @@
-"""Which character parts the cells: the one that leaves the most numbers and dates."""
+"""Which character separates the cells: the one that leaves the most numbers and dates."""
 
 import re
 

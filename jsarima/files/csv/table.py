@@ -39,28 +39,28 @@ class Table:
         )
 
     def find(self, wanted: Columns, keyword: str) -> list[int]:
-        """Columns by name, in any case, or by position from 1. Commas may part several."""
+        """Columns by name, in any case, or by position from 1. Commas may separate several."""
         names = [str(name) for name in as_list(wanted)]
         lists = [[name] if name in self.names else name.split(",") for name in names]
         return [self._find(name, keyword) for names in lists for name in names]
 
     def _find(self, name: str, keyword: str) -> int:
-        found = [at for at, own in enumerate(self.names) if own == name.strip()]
-        found = found or [
-            at for at, own in enumerate(self.folded) if own and own == words.fold(name)
+        matches = [at for at, heading in enumerate(self.names) if heading == name.strip()]
+        matches = matches or [
+            at for at, heading in enumerate(self.folded) if heading and heading == words.fold(name)
         ]
-        if not found and name.isdecimal() and 1 <= int(name) <= len(self.names):
-            found = [int(name) - 1]
-        if len(found) != 1:
+        if not matches and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            matches = [int(name) - 1]
+        if len(matches) != 1:
             raise ValueError(
-                f"the file has {len(found) or 'no'} columns named {name!r}, among "
+                f"the file has {len(matches) or 'no'} columns named {name!r}, among "
                 f"{listed(self.names)}: give {keyword}= a name, or a position from 1"
             )
-        return found[0]
+        return matches[0]
 
 
 def find_table(cells: Cells, spaced: bool, options: Options) -> Table:
-    """`spaced` says that spaces part the cells, so that each word of a sentence is one."""
+    """`spaced` says that spaces separate the cells, so that each word of a sentence is one."""
     if not cells.typed.any():
         filled = cells.rows(cells.kinds.any(1))
         example = f"{filled.cite(-1, filled.kinds[-1].argmax())}, and " if len(filled) else ""
@@ -159,11 +159,8 @@ def _header_and_start(filled: Cells, data: Cells, spaced: bool) -> tuple[int | N
         below = filled.rows(np.flatnonzero(anchored)[:_TITLE_ROWS]).codes
         named[-1] *= not ((below == above.codes[-1]) & (above.kinds[-1] == Kind.TEXT)).any()
     if not (named >= 1).any():
-        if (
-            kinds.shape[1] == 1
-            and filled.text(0, 0) == "0"
-            and (filled.codes == filled.codes[0]).sum() == 1
-        ):
+        starts_with_zero = kinds.shape[1] == 1 and filled.text(0, 0) == "0"
+        if starts_with_zero and (filled.codes == filled.codes[0]).sum() == 1:
             note(
                 f"{filled.cite(0)}, which was read as a value: if it is the name that pandas "
                 f"gives a column, set header_line={filled.lines[0]}"
@@ -235,9 +232,8 @@ def _aligned(header: Cells, body: Cells) -> Cells:
         width = np.bincount(body.widths[body.kinds.any(1)]).argmax()
     elif width < body.codes.shape[1] and _has_row_names(header, body):
         return replace(header, codes=np.roll(header.codes, 1, 1))
-    beyond = (body.kinds[:, width:] == Kind.NUMBER).any(1) & (
-        body.kinds[:, :width] == Kind.NUMBER
-    ).any(1)
+    numbers = body.kinds == Kind.NUMBER
+    beyond = numbers[:, width:].any(1) & numbers[:, :width].any(1)
     if beyond.any():
         row = int(beyond.argmax())
         cells = listed(body.text(row)[: body.widths[row]].tolist())

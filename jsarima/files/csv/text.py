@@ -3,11 +3,13 @@
 import codecs
 import os
 import re
-from typing import Any
+from typing import IO
 
 from jsarima import limits
 from jsarima.files.csv.options import note
+from jsarima.types import FilePath
 
+Source = FilePath | IO
 _BLOCK = 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -40,7 +42,7 @@ def read_text(content: str | bytes, encoding: str | None) -> str:
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
-def read_content(source: Any) -> str | bytes:
+def read_content(source: Source) -> str | bytes:
     if hasattr(source, "read"):
         blocks = [source.read(_BLOCK)]
         size = len(blocks[0])

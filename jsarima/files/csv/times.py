@@ -19,7 +19,7 @@ from jsarima.files.csv.spellings import CLOCK, read_spelling
 from jsarima.files.csv.table import Table
 
 _HEAD = 100  # rows that show what a column holds
-_LONG_HEAD = 1000  # and what it counts up to
+_LONG_HEAD = 1000  # rows that show how high a column counts
 _FROM_YEAR = ("Y", "m", "d", "hour", "minute")
 _LAST_OF = {"m": (4, 12, 13, 52, 53), "d": (29, 30, 31), "hour": (23, 24)}
 _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
@@ -67,11 +67,8 @@ def find_time_columns(table: Table, free: list[int]) -> list[int]:
         return [main]
     clocks = [column for column in free if column != main and _is_clock(table, column)]
     hours = [parts[part] for part in ("hour", "minute") if parts.get(part, main) != main]
-    if (
-        hours
-        and len(body.labels(main)) == len(body)
-        and not (whole_numbers(body, hours[0]) <= 24).all()
-    ):
+    distinct = hours and len(body.labels(main)) == len(body)
+    if distinct and not (whole_numbers(body, hours[0]) <= 24).all():
         hours = []  # a series that only has such a name, as HR may be Croatia
     return [main, *(clocks[:1] or hours)]
 
@@ -82,7 +79,7 @@ def read_times(cells: Cells, names: list[str], options: Options) -> tuple[np.nda
     if len(names) > 1 and "Y" not in parts[1:] and _are_years(cells, 0):
         weeks = len(names) == 2 and np.nan_to_num(whole_numbers(cells, 1)).max() in (52, 53)
         usual = ("Y", "W") if weeks else _FROM_YEAR
-        parts = [own or other for own, other in zip(parts, (*usual, *parts), strict=False)]
+        parts = [part or other for part, other in zip(parts, (*usual, *parts), strict=False)]
     if len(names) > 1 and "Y" in parts:
         cells = filled_down(cells, parts.index("Y"))
     if parts == ["Y", "j"]:
@@ -178,17 +175,21 @@ def _unnamed_parts(table: Table, free: list[int], year: int | None) -> dict[str,
 
 
 def _counting(head: Cells, year: int, names: dict[int, str]) -> dict[str, int]:
-    """Those of the columns by the years that count months, then days, then hours, in order."""
+    """Which of the columns beside the years count months, then days, then hours."""
     parts, key = {}, whole_numbers(head, year)
     for (column, name), (part, lasts) in zip(names.items(), _LAST_OF.items(), strict=False):
-        own = whole_numbers(head, column)
-        steps = np.diff(key := 100 * key + own)
+        numbers = whole_numbers(head, column)
+        steps = np.diff(key := 100 * key + numbers)
         ordered = max((steps >= 0).sum(), (steps <= 0).sum()) > max(0.9 * len(steps), 4)
         if not (
-            ordered and len(head.labels(year)) < len(head) / 2 and np.nan_to_num(own).max() in lasts
+            ordered
+            and len(head.labels(year)) < len(head) / 2
+            and np.nan_to_num(numbers).max() in lasts
         ):
             break
-        if name and (part != "m" or (abs(steps) == 1).mean() < 0.6):  # a name calls for more
+        if name and (
+            part != "m" or (abs(steps) == 1).mean() < 0.6
+        ):  # a named column needs more evidence
             break
         parts[part] = column
     return parts
@@ -227,10 +228,8 @@ def _main_dates(table: Table, dated: list[int]) -> int:
 def _counts(table: Table, column: int) -> bool:
     """Whether a column with no telling name is years, coded dates or row numbers."""
     body = table.body
-    if (
-        body.column_kinds[column] != Kind.NUMBER
-        or not (body.column_kinds[column + 1 :] == Kind.NUMBER).any()
-    ):
+    numeric = body.column_kinds == Kind.NUMBER
+    if not (numeric[column] and numeric[column + 1 :].any()):
         return False
     shape = _commonest(body, column)
     if column == table.numbered and re.fullmatch(r"9999[.,]9+|99?\.9999", shape):
@@ -273,7 +272,7 @@ def _joined(cells: Cells, parts: list[str | None], as_written: bool) -> Cells:
         column = column.str.replace(r"^(\d+)\.0$", r"\1", regex=True) if part else column
         if "Y" in parts and not as_written:
             column = column.map(
-                {own: words.PERIODS.get(words.fold(own), own) for own in set(column)}
+                {label: words.PERIODS.get(words.fold(label), label) for label in set(column)}
             )
         elif not (part or as_written) and cells.column_kinds[order[0]] == Kind.DATE:
             column = _as_clock(column)

@@ -94,8 +94,8 @@ TIME = DATE.union(
 )
 WITHIN_TIME = re.compile(r"(?:period|time|hour|week|quarter|month|season|halfyear)$")
 UNITS = _words("unit units einheit note notes importantnotes")
-OWN_ID = _words("uniqueid id series seriesid seriesname")
-ID = OWN_ID | _words("item sku store product key code name ticker symbol")
+SERIES_ID = _words("uniqueid id series seriesid seriesname")
+ID = SERIES_ID | _words("item sku store product key code name ticker symbol")
 TARGET = _words("y value obsvalue")
 
 
