@@ -1,10 +1,10 @@
 """Read back what a `save` method wrote."""
 
+from jsarima.aliases import FilePath, FitOut
 from jsarima.files import archive
 from jsarima.results import saved
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
-from jsarima.types import FilePath, FitOut
 
 
 def load(path: FilePath) -> FitOut:

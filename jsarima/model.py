@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike, DTypeLike
 
 from jsarima import limits
+from jsarima.aliases import ArvizData, Exog, ManySeries, OneSeries, Order, SeasonalOrder
 from jsarima.core.layout import Factor
 from jsarima.core.params import Params
 from jsarima.data.inputs import read_panel, read_series
@@ -21,7 +22,6 @@ from jsarima.regression.spec import Spec
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
-from jsarima.types import ArvizData, Exog, ManySeries, OneSeries, Order, SeasonalOrder
 
 if TYPE_CHECKING:
     from jsarima.bayes import PooledPosterior, Posterior, PosteriorBatch
@@ -55,7 +55,7 @@ class _Model(Facade[Spec]):
             outliers: Find shocks, and estimate them with the model: True, or some of the kinds
                 "AO" (additive outliers), "LS" (level shifts) and "TC" (temporary changes).
             critical: The t statistic that makes a shock. By default it grows with the length.
-            calendar: Try trading days, leap years and Easter, and keep those that pay.
+            calendar: Try trading days, leap years and Easter, and keep those that improve the fit.
             country: With `calendar`, try the public holidays of a country too, such as "US".
 
         >>> import jsarima as js

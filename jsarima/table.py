@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jsarima.types import Rows
+from jsarima.aliases import Rows
 
 Cells = Rows | tuple[Rows | EllipsisType, Rows | int] | EllipsisType  # whole rows, or some columns
 

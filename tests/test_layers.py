@@ -23,7 +23,7 @@ LAYERS = [
     {"data", "datasets", "regressors"},
     {"calendars"},
     {"core"},
-    {"facade", "limits", "ragged", "table", "types"},
+    {"aliases", "facade", "limits", "ragged", "table"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
@@ -68,7 +68,8 @@ def dependencies():
     return [
         (path, target)
         for path, target, place in ours
-        if place == "module" or ((path, layer_of(target)) not in of_verbs and path.stem != "types")
+        if place == "module" or (path, layer_of(target)) not in of_verbs
+        if path.stem != "aliases"  # it names types from above, for checkers alone
     ]
 
 

@@ -13,10 +13,10 @@ try:
 except ImportError as error:
     raise ImportError('This adapter needs sktime: pip install "jsarima[sktime]"') from error
 
+from jsarima.aliases import FitOut
 from jsarima.facade import unwrap
 from jsarima.prediction.mixture import Mixture
 from jsarima.results import spans
-from jsarima.types import FitOut
 
 _CONTAINERS = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _KEYS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}

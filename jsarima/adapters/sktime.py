@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from jsarima.adapters._forecaster import Forecaster
+from jsarima.aliases import Order, Periods, SeasonalOrder
 from jsarima.data.terms import Term
 from jsarima.model import SARIMA
 from jsarima.selection.auto import AutoSARIMA
-from jsarima.types import Order, Periods, SeasonalOrder
 
 __all__ = ["AutoSARIMAForecaster", "SARIMAForecaster"]
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from jsarima.adapters import _unforked
+from jsarima.aliases import Option
 from jsarima.facade import unwrap
 from jsarima.model import ARFIMA, SARIMA
 from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast
 from jsarima.selection.auto import AutoSARIMA
-from jsarima.types import Option
 
 __all__ = ["Model"]
 
@@ -36,8 +36,8 @@ class Model:
 
     >>> import jsarima as js
     >>> y = js.datasets.load("nile").to_numpy()
-    >>> found = Model(js.SARIMA((1, 0, 1))).forecast(y, h=1, level=[95])
-    >>> {name: round(x.item()) for name, x in found.items()}
+    >>> columns = Model(js.SARIMA((1, 0, 1))).forecast(y, h=1, level=[95])
+    >>> {name: round(x.item()) for name, x in columns.items()}
     {'mean': 800, 'lo-95': 524, 'hi-95': 1077}
     """
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
+from jsarima.aliases import OneSeries, Rows, WholePeriods
 from jsarima.analysis._reading import (
-    Periods,
     ShownPeriods,
     between,
     centred,
@@ -19,7 +19,6 @@ from jsarima.analysis._reading import (
     read_several,
 )
 from jsarima.estimation.autoregression import durbin_levinson, lagged_sums, sample_autocovariance
-from jsarima.types import OneSeries, Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,7 +93,7 @@ class Correlogram:
 
 
 def acf(
-    y: OneSeries, lags: int | None = None, *, period: Periods = None, level: float = 95
+    y: OneSeries, lags: int | None = None, *, period: WholePeriods = None, level: float = 95
 ) -> Correlogram:
     """The sample autocorrelations, which cut off after lag q for an MA(q).
 
@@ -113,7 +112,7 @@ def acf(
 
 
 def pacf(
-    y: OneSeries, lags: int | None = None, *, period: Periods = None, level: float = 95
+    y: OneSeries, lags: int | None = None, *, period: WholePeriods = None, level: float = 95
 ) -> Correlogram:
     """The sample partial autocorrelations, which cut off after lag p for an AR(p).
 
@@ -133,7 +132,7 @@ def iacf(
     lags: int | None = None,
     *,
     order: int | None = None,
-    period: Periods = None,
+    period: WholePeriods = None,
     level: float = 95,
 ) -> Correlogram:
     """The sample inverse autocorrelations (Cleveland 1972): the ACF of the model with its AR and
@@ -155,7 +154,7 @@ def iacf(
 
 
 def _prepare(
-    y: OneSeries, lags: int | None, period: Periods, purpose: str
+    y: OneSeries, lags: int | None, period: WholePeriods, purpose: str
 ) -> tuple[np.ndarray, np.ndarray, ShownPeriods]:
     """The centred series, the number of observed pairs at each lag, and the period."""
     panel, periods = read_several(y, period)

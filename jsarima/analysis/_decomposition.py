@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import OneSeries, SeriesOut, WholePeriods
 from jsarima.analysis._reading import (
-    Periods,
     ShownPeriods,
     as_sequence,
     observed_span,
@@ -21,7 +21,6 @@ from jsarima.analysis._reading import (
 from jsarima.analysis._rows import interpolate, varies
 from jsarima.analysis._stl import WINDOW, fill_seasonal_gaps, mstl
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries, SeriesOut
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +82,7 @@ class Decomposition:
 
 def decompose(
     y: OneSeries,
-    period: Periods = None,
+    period: WholePeriods = None,
     *,
     method: Literal["stl", "classical"] = "stl",
     multiplicative: bool = False,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._reading import between, centred, read, require_period
 from jsarima.core.layout import FIELDS, Layout
 from jsarima.data.inputs import read_series
@@ -16,7 +17,6 @@ from jsarima.estimation.autoregression import (
     sample_autocovariance,
 )
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries
 
 
 @dataclass(frozen=True, eq=False, repr=False)

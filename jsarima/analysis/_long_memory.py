@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from jsarima.aliases import OneSeries, SeriesOut
 from jsarima.analysis._least_squares import require_noise
 from jsarima.analysis._null import simulate, simulated_pvalue
 from jsarima.analysis._reading import read_sample
@@ -13,7 +14,6 @@ from jsarima.analysis._stationarity import bartlett_windows, check_bandwidth
 from jsarima.analysis._verdict import MemoryEstimate
 from jsarima.data.inputs import read_series
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries, SeriesOut
 
 _SMALLEST_BLOCK = 8
 _LO_LARGE_SAMPLE = 1000  # V nears its limiting law slowly

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._reading import between, centred
 from jsarima.analysis._transforms import polynomial_residuals
 from jsarima.data.inputs import read_series
 from jsarima.limits import SEASONS
-from jsarima.types import OneSeries
 
 _LONGEST = 1000
 _ROUNDING = 1e-10

@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jsarima.aliases import OneSeries, UserData, WholePeriods
 from jsarima.analysis._rows import unit_free, varies
 from jsarima.data.inputs import Panel, read_series
 from jsarima.limits import LENGTH, whole_number
-from jsarima.types import OneSeries, UserData
 
-Periods = int | Sequence[int] | None
 ShownPeriods = int | tuple[int, ...] | None  # several are sorted from the shortest
 
 
-def read(y: OneSeries, period: Periods) -> tuple[Panel, int | None]:
+def read(y: OneSeries, period: WholePeriods) -> tuple[Panel, int | None]:
     """The series and its one period: that given, or else that of its dates."""
     panel, periods = read_several(y, period)
     if len(periods) > 1:
@@ -25,13 +24,13 @@ def read(y: OneSeries, period: Periods) -> tuple[Panel, int | None]:
     return panel, periods[0] if periods else None
 
 
-def read_several(y: OneSeries, period: Periods) -> tuple[Panel, tuple[int, ...]]:
+def read_several(y: OneSeries, period: WholePeriods) -> tuple[Panel, tuple[int, ...]]:
     """The series and its periods: those given, in their order, or else that of its dates."""
     panel = read_series(y)
     return panel, as_periods(panel.period if period is None else period)
 
 
-def as_periods(period: Periods, most: int = LENGTH) -> tuple[int, ...]:
+def as_periods(period: WholePeriods, most: int = LENGTH) -> tuple[int, ...]:
     """None, one period or several, as a checked tuple."""
     given = () if period is None else as_sequence(period)
     periods = tuple(whole_number(season, "period", 1, most) for season in given)
@@ -82,7 +81,7 @@ class Sample(NamedTuple):
 
 
 def read_sample(
-    y: OneSeries, test: str, *, minimum: int, period: Periods = None, centre: bool = True
+    y: OneSeries, test: str, *, minimum: int, period: WholePeriods = None, centre: bool = True
 ) -> Sample:
     """Read a series that varies and has at least `minimum` observations."""
     panel, period = read(y, period)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jsarima.aliases import OneSeries, WholePeriods
 from jsarima.analysis._reading import (
-    Periods,
     as_periods,
     read_sample,
     require_length,
@@ -11,7 +11,6 @@ from jsarima.analysis._reading import (
 )
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries
 
 
 def ljung_box(
@@ -19,7 +18,7 @@ def ljung_box(
     lags: int | None = None,
     fitted_terms: int = 0,
     *,
-    period: Periods = None,
+    period: WholePeriods = None,
     seasonal: bool = False,
 ) -> HypothesisTest:
     """Test whether residuals are uncorrelated (Ljung and Box 1978).
@@ -51,7 +50,7 @@ def box_pierce(
     lags: int | None = None,
     fitted_terms: int = 0,
     *,
-    period: Periods = None,
+    period: WholePeriods = None,
     seasonal: bool = False,
 ) -> HypothesisTest:
     """Test whether residuals are uncorrelated, by n times the sum of r_k^2 (Box and Pierce 1970).
@@ -114,7 +113,7 @@ def _portmanteau(
     residuals: OneSeries,
     lags: int | None,
     fitted_terms: int,
-    period: Periods,
+    period: WholePeriods,
     seasonal: bool,
     *,
     corrected: bool,

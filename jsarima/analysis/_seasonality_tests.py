@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._least_squares import Deterministic, require_noise
 from jsarima.analysis._reading import check_trend, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
-from jsarima.types import OneSeries
 
 
 def seasonal_f_test(

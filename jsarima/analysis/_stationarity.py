@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._frequencies import (
     frequency_names,
     frequency_table,
@@ -24,7 +25,6 @@ from jsarima.analysis._null import (
 from jsarima.analysis._reading import check_trend, read_sample, read_seasonal
 from jsarima.analysis._verdict import HypothesisTest
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries
 
 
 def kpss(y: OneSeries, *, trend: str = "c", lags: int | None = None) -> HypothesisTest:

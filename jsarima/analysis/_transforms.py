@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
+from jsarima.aliases import OneSeries, SeriesOut, WholePeriods
 from jsarima.analysis._reading import (
-    Periods,
     as_sequence,
     read,
     read_several,
@@ -22,11 +22,10 @@ from jsarima.core import polynomials
 from jsarima.data import boxcox
 from jsarima.data.inputs import read_series
 from jsarima.limits import whole_number
-from jsarima.types import OneSeries, SeriesOut
 
 
 def difference(
-    y: OneSeries, d: int = 1, D: int | Sequence[int] = 0, *, period: Periods = None
+    y: OneSeries, d: int = 1, D: int | Sequence[int] = 0, *, period: WholePeriods = None
 ) -> SeriesOut:
     """(1 - B)^d (1 - B^period)^D y, which is d + period * D points shorter than y.
 
@@ -51,7 +50,7 @@ def undifference(
     D: int | Sequence[int] = 0,
     *,
     initial: OneSeries,
-    period: Periods = None,
+    period: WholePeriods = None,
 ) -> SeriesOut:
     """Undo `difference`: the series that starts with `initial` and has the differences `w`.
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._frequencies import frequency_names, frequency_table
 from jsarima.analysis._least_squares import Deterministic
 from jsarima.analysis._null import LARGE_SAMPLE, simulated_pvalue
 from jsarima.analysis._reading import check_trend, read_sample, read_seasonal
 from jsarima.analysis._root_regressions import HEGY, OCSB, null_draws, observe, specify
 from jsarima.analysis._verdict import LEVEL, HypothesisTest
-from jsarima.types import OneSeries
 
 
 def adf(

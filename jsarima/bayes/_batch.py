@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import erf
 
 from jsarima import limits
+from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries
 from jsarima.bayes import (
     _diagnostics as diagnostics,
     _sampling as sampling,
@@ -18,7 +19,6 @@ from jsarima.data import extend
 from jsarima.results.collection import Collection
 from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
-from jsarima.types import Exog, FilePath, FrameOut, ManySeries
 
 _DRAWS_TO_FORECAST = 200
 _POPULATION_R_HAT, _POPULATION_ESS = 1.05, 100

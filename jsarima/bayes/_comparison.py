@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from jsarima.aliases import Exog
 from jsarima.data.panel import Panel
 from jsarima.facade import Facade, unwrap
 from jsarima.prediction.mixture import Mixture
 from jsarima.regression.estimates import CRITERIA
 from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast, Prediction
-from jsarima.types import Exog
 
 if TYPE_CHECKING:
     from jsarima.bayes._draws import Draws

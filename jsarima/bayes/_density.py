@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, PyTree
 
+from jsarima.aliases import Rows
 from jsarima.bayes._priors import LOG_ROOT_TWO_PI, Prior, constrain, log_prior_of_nu
 from jsarima.core.constraints import pacf_to_ar
 from jsarima.core.layout import Block, Layout
@@ -22,7 +23,6 @@ from jsarima.core.likelihood import Innovations, Sample, innovations, log_likeli
 from jsarima.core.polynomials import AnyArray
 from jsarima.runtime import kernels
 from jsarima.runtime.compilation import fused
-from jsarima.types import Rows
 
 _ROUNDS = 64  # how many points each lane evaluates in one call
 _MOST_SERIES, _MOST_POINTS = 2**9, 2**16  # in one call, since every call is padded to full size

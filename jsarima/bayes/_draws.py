@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jsarima import limits
+from jsarima.aliases import Rows
 from jsarima.bayes._density import is_dear
 from jsarima.bayes._priors import Priors
 from jsarima.bayes._unknowns import Unknowns, read_errors, read_fixed, read_unknowns, term_names
@@ -18,7 +19,6 @@ from jsarima.regression.models import Models
 from jsarima.regression.outcome import EXACT, Note
 from jsarima.regression.spec import Spec
 from jsarima.runtime import kernels
-from jsarima.types import Rows
 
 SAMPLERS = ("", "importance", "nuts", "pooled", "metropolis")
 NONE, IMPORTANCE, NUTS, POOLED, METROPOLIS = range(len(SAMPLERS))

@@ -9,6 +9,7 @@ import scipy
 from scipy.special import gammaincinv
 
 from jsarima import limits
+from jsarima.aliases import Rows
 from jsarima.bayes import _backcasts as backcasts
 from jsarima.bayes._backcasts import History
 from jsarima.bayes._draws import Draws
@@ -16,7 +17,6 @@ from jsarima.bayes._student import by_scale, log_t
 from jsarima.core.polynomials import difference, differencing_polynomial
 from jsarima.data.panel import Panel
 from jsarima.regression.design import padded
-from jsarima.types import Rows
 
 
 class Paths:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import ArvizData
 from jsarima.bayes import _pointwise as pointwise, _prior_draws as prior_draws
 from jsarima.bayes._draws import Draws
 from jsarima.bayes._predictive import replicates
 from jsarima.bayes._unknowns import variables
 from jsarima.regression.outcome import EXACT
-from jsarima.types import ArvizData
 
 if TYPE_CHECKING:
     from xarray import Dataset

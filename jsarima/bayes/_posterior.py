@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import ArvizData, Exog, FilePath, OneSeries, SeriesOut
 from jsarima.bayes import (
     _crossvalidation as crossvalidation,
     _diagnostics as diagnostics,
@@ -26,7 +27,6 @@ from jsarima.regression.outcome import EXACT, NOT_CONVERGED, STATUSES
 from jsarima.results.fit_notes import about_data
 from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
-from jsarima.types import ArvizData, Exog, FilePath, OneSeries, SeriesOut
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits
+from jsarima.aliases import Rows
 from jsarima.bayes import _heavy_tails as heavy_tails, _pointwise as pointwise
 from jsarima.bayes._draws import Draws
 from jsarima.core.polynomials import difference
 from jsarima.prediction.groups import runs
 from jsarima.regression.design import padded
 from jsarima.results.forecast import read_levels
-from jsarima.types import Rows
 
 
 def replicates(draws: Draws, picks: Rows, rng: np.random.Generator) -> np.ndarray:

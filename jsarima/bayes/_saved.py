@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import numpyro.distributions as dist
 
+from jsarima.aliases import FilePath
 from jsarima.bayes import _backcasts as backcasts
 from jsarima.bayes._batch import PooledPosterior, PosteriorBatch
 from jsarima.bayes._draws import FACTS, NONE, SAMPLERS, Draws, names_of
@@ -19,7 +20,6 @@ from jsarima.regression.spec import Spec
 from jsarima.results import saved
 from jsarima.results.solution import Solution
 from jsarima.runtime import settings
-from jsarima.types import FilePath
 
 _KINDS: dict[str, Any] = {
     "posterior": Posterior,

@@ -66,7 +66,7 @@ def _model_flags(add: _Add) -> None:
     add("--exact", action="store_true", help="fit every model of the search, with no screening")
     add("--outliers", action="store_true", help="find shocks, and forecast through them")
     add("--critical", type=float, metavar="T", help="the t statistic that makes a shock")
-    add("--calendar", action="store_true", help="keep trading days and Easter where they pay")
+    add("--calendar", action="store_true", help="keep trading days and Easter where they help")
     add("--country", metavar="CODE", help="try its public holidays too, such as US")
 
 

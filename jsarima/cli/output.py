@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from jsarima.aliases import Levels
 from jsarima.files.atomic import replacing
 from jsarima.files.csv.writer import write_csv
 from jsarima.results.forecast import Forecast
-from jsarima.types import Levels
 
 _MOST_PLOTTED = 8
 

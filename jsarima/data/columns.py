@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import UserData
 from jsarima.calendars.axis import Axis, Times, read_times
-from jsarima.types import UserData
 
 if TYPE_CHECKING:
     import narwhals as nw

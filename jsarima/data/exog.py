@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import Exog, UserData
 from jsarima.calendars.axis import NAT, Times, read_times
 from jsarima.calendars.calendar import Calendar
 from jsarima.calendars.clock import IGNORED
@@ -18,7 +19,6 @@ from jsarima.data.rows import Span, listed, long_frame
 from jsarima.data.sorting import number_ids
 from jsarima.data.terms import Regressor, Term
 from jsarima.facade import unwrap
-from jsarima.types import Exog, UserData
 
 Names = tuple[str, ...] | None
 

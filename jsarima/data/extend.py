@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import Exog, ManySeries, UserData
 from jsarima.calendars import clock
 from jsarima.calendars.axis import NAT, Times
 from jsarima.calendars.frequency import too_sparse
@@ -17,7 +18,6 @@ from jsarima.data.exog import match, rows_of, split
 from jsarima.data.panel import Panel
 from jsarima.data.rows import Rows, Span, listed
 from jsarima.data.terms import evaluate
-from jsarima.types import Exog, ManySeries, UserData
 
 
 def future_exog(panel: Panel, exog: Exog, h: int) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import FrameOut
 from jsarima.calendars.axis import Axis
 from jsarima.data.columns import Column
-from jsarima.types import FrameOut
 
 if TYPE_CHECKING:
     from narwhals.typing import IntoDType

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import Exog, ManySeries, OneSeries, Option
 from jsarima.calendars import clock, frequency
 from jsarima.calendars.axis import Times
 from jsarima.calendars.calendar import Calendar
@@ -17,7 +18,6 @@ from jsarima.data.panel import Panel
 from jsarima.data.rows import Rows, Span
 from jsarima.data.terms.seasons import LocalClock
 from jsarima.data.with_terms import with_terms
-from jsarima.types import Exog, ManySeries, OneSeries, Option
 
 _ONE_ID = pd.RangeIndex(1)
 _OUT_OF_ORDER = (

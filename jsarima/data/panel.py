@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jsarima import ragged
+from jsarima.aliases import FrameOut, SeriesKey, SeriesOut
 from jsarima.calendars.calendar import Calendar
 from jsarima.data import frames
 from jsarima.data.checks import find_problems
 from jsarima.data.terms import Regressor
-from jsarima.types import FrameOut, SeriesKey, SeriesOut
 
 
 @dataclass(frozen=True, eq=False, repr=False)

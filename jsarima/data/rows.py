@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import UserData
 from jsarima.calendars.axis import Times, read_times
 from jsarima.calendars.clock import IGNORED
 from jsarima.data import columns
 from jsarima.data.columns import Frame
 from jsarima.data.sorting import sort_rows
-from jsarima.types import UserData
 
 
 @dataclass(frozen=True, eq=False)

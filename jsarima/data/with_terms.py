@@ -97,4 +97,4 @@ def _moving_holidays(place: str) -> list[str]:
     """The holidays that often fall outside their usual month, such as the lunar New Year."""
     months = {name: month_of(recent(days)) % 12 for name, days in listing(place).days.items()}
     months.pop(OTHER, None)
-    return [name for name, own in months.items() if np.bincount(own).max() < 0.7 * len(own)]
+    return [name for name, x in months.items() if np.bincount(x).max() < 0.7 * len(x)]

@@ -13,6 +13,7 @@ except ImportError as error:
     raise ImportError('js.distributed needs Dask: pip install "jsarima[dask]"') from error
 
 from jsarima import limits
+from jsarima.aliases import Exog, FilePath, Levels, Option
 from jsarima.data.exog import split
 from jsarima.data.rows import listed
 from jsarima.data.terms.seasons import LocalClock
@@ -22,7 +23,6 @@ from jsarima.results.forecast import read_levels
 from jsarima.runtime import workers
 from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.recipe import AnyModel, Recipe
-from jsarima.types import Exog, FilePath, Levels, Option
 
 __all__ = ["Result", "forecast"]
 

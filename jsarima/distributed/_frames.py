@@ -2,14 +2,17 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.dataframe.utils import make_meta
+from pandas.api.extensions import ExtensionDtype
 
+from jsarima.aliases import UserData
 from jsarima.calendars.axis import NAT, Axis, read_times
 from jsarima.data import columns
 from jsarima.data.rows import listed, long_frame
@@ -17,13 +20,15 @@ from jsarima.data.rows import listed, long_frame
 # Dask would otherwise turn every Python object into text, be it a date or a decimal number.
 _KEEP_OBJECTS = {"dataframe.convert-string": False}
 
+Dtype: TypeAlias = np.dtype | ExtensionDtype
+
 
 def from_parts(parts: list[Any], empty: pd.DataFrame) -> dd.DataFrame:
     with dask.config.set(_KEEP_OBJECTS):
         return dd.from_delayed(parts, empty)
 
 
-def open_frame(source: Any, what: str, *keys: str) -> dd.DataFrame:
+def open_frame(source: UserData, what: str, *keys: str) -> dd.DataFrame:
     """The source as a Dask frame, with those of `keys` that are in its index moved to columns."""
     if isinstance(source, str | os.PathLike):
         with dask.config.set(_KEEP_OBJECTS):
@@ -37,19 +42,20 @@ def open_frame(source: Any, what: str, *keys: str) -> dd.DataFrame:
             f"{what} must be a Dask frame, a pandas frame or the path of a Parquet data set, "
             f"not {type(source).__name__}."
         )
-    if any(key in source._meta.index.names and key not in source.columns for key in keys):
-        source = source.map_partitions(long_frame, *keys, meta=long_frame(source._meta, *keys))
+    empty = make_meta(source)
+    if any(key in empty.index.names and key not in empty.columns for key in keys):
+        source = source.map_partitions(long_frame, *keys, meta=long_frame(empty, *keys))
     return _with_known_categories(source, *keys)
 
 
 def numeric_columns(frame: dd.DataFrame, names: list[str]) -> list[str]:
     """Those of the named columns that hold numbers. For Python objects, the values tell."""
-    found = {name: columns.is_numeric(frame._meta[name]) for name in names}
+    is_numeric = {name: columns.is_numeric(make_meta(frame)[name]) for name in names}
     for name in names:
         if pd.api.types.is_object_dtype(frame.dtypes[name]):
             kinds = frame[name].map_partitions(_holds_numbers, meta=(name, bool)).compute()
-            found[name] = len(kinds) > 0 and kinds.all()
-    return [name for name in names if found[name]]
+            is_numeric[name] = len(kinds) > 0 and kinds.all()
+    return [name for name in names if is_numeric[name]]
 
 
 def _holds_numbers(column: pd.Series) -> pd.Series:
@@ -83,7 +89,7 @@ def select(frame: dd.DataFrame, what: str, labels: list[str], numbers: list[str]
     return frame[labels + numbers].astype(types)
 
 
-def _plain(dtype: Any) -> Any:
+def _plain(dtype: Dtype) -> Dtype:
     """The type of a categorical column's values. Unlike its codes, they agree between frames."""
     if isinstance(dtype, pd.ArrowDtype) and pa.types.is_dictionary(dtype.pyarrow_dtype):
         return pd.ArrowDtype(dtype.pyarrow_dtype.value_type)
@@ -111,7 +117,7 @@ class _TimeTable:
     given: pd.Index
     axis: Axis
     stamps: np.ndarray  # the last is for a missing label
-    dtype: Any
+    dtype: Dtype
 
     def convert(self, column: pd.Series) -> pd.Series:
         labels = self.axis.labels(self.stamps[self.given.get_indexer(column)])
@@ -124,7 +130,7 @@ def whole_series(frame: dd.DataFrame, id_col: str, count: int) -> list[Any]:
 
 
 def future_parts(
-    future: Any, data: dd.DataFrame, names: list[str], count: int, id_col: str, time_col: str
+    future: object, data: dd.DataFrame, names: list[str], count: int, id_col: str, time_col: str
 ) -> list[Any]:
     if future is None:
         return [None] * count

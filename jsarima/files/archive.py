@@ -17,8 +17,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from jsarima import limits
+from jsarima.aliases import FilePath
 from jsarima.files.atomic import replacing
-from jsarima.types import FilePath
 
 VERSION = 2
 MOST_BYTES = 4 * 8 * limits.NUMBERS  # of all the arrays, unpacked

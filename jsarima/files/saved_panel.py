@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import Json
 from jsarima.calendars.axis import Axis, read_times
 from jsarima.calendars.calendar import Calendar
 from jsarima.calendars.rules import AXIS, RULE, STEP, Rule
@@ -108,7 +109,7 @@ def _dump_axis(axis: Axis) -> list[Any]:
 
 
 def _restore_axis(
-    kind: str, unit: str, zone: str | None, clock_of: str | None = None, schedule: Any = None
+    kind: str, unit: str, zone: str | None, clock_of: str | None = None, schedule: Json = None
 ) -> Axis:
     if schedule:
         days = {key: tuple(map(int, schedule[key])) for key in ("closed", "listed")}
@@ -158,7 +159,7 @@ def _restore_ids(meta: dict[str, Any]) -> pd.Index:
     return ids.set_names([_decode(meta["name"])])
 
 
-def _encode(label: Any) -> Any:
+def _encode(label: object) -> Json:
     """A name or an id as JSON. One of a type not listed here is kept as its text."""
     if isinstance(label, np.number | np.bool_):
         label = label.item()
@@ -175,7 +176,7 @@ def _encode(label: Any) -> Any:
     return {"uuid": str(label)} if isinstance(label, UUID) else str(label)
 
 
-def _decode(label: Any) -> Any:
+def _decode(label: Json) -> Json:
     if not isinstance(label, dict):
         return label
     ((kind, content),) = label.items()

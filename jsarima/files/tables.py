@@ -14,6 +14,7 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import Option
 from jsarima.data.rows import listed
 from jsarima.files.csv import words
 from jsarima.files.csv.cells import Cells, Kind
@@ -21,7 +22,6 @@ from jsarima.files.csv.options import Options, note
 from jsarima.files.csv.reader import Reading, read_grid, read_plain
 from jsarima.files.csv.sections import first_of_substance
 from jsarima.files.csv.text import Source, check_size, read_content
-from jsarima.types import Option
 
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15"
 

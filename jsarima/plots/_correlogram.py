@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
-from jsarima.analysis._reading import Periods, as_periods
+from jsarima.aliases import OneSeries, WholePeriods
+from jsarima.analysis._reading import as_periods
 from jsarima.plots import _style as style
 from jsarima.plots._time import as_series, whole_ticks
-from jsarima.types import OneSeries
 
 Roots = ArrayLike | Mapping[int, ArrayLike]  # all together, or by period
 
@@ -21,7 +21,7 @@ def correlogram(
     values: OneSeries,
     *,
     band: ArrayLike | None = None,
-    period: Periods = None,
+    period: WholePeriods = None,
     theory: OneSeries | None = None,
     name: str = "ACF",
     ax: Axes | None = None,
@@ -70,13 +70,13 @@ def correlogram(
     return ax
 
 
-def _seasons(period: Periods) -> list[int]:
+def _seasons(period: WholePeriods) -> list[int]:
     if not np.any(period):  # None, or a model's 0
         return []
     return sorted(season for season in as_periods(period) if season > 1)
 
 
-def lag_axis(ax: Axes, lags: int, periods: Periods) -> None:
+def lag_axis(ax: Axes, lags: int, periods: WholePeriods) -> None:
     """Ticks at multiples of the longest period that has some."""
     if period := max((season for season in _seasons(periods) if season <= lags / 2), default=0):
         step = period * -(-lags // (10 * period))

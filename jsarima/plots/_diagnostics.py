@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jsarima.aliases import OneSeries, WholePeriods
 from jsarima.analysis import acf, ljung_box
-from jsarima.analysis._reading import Periods, observed_span, read_several
+from jsarima.analysis._reading import observed_span, read_several
 from jsarima.limits import whole_number
 from jsarima.plots import _style as style
 from jsarima.plots._correlogram import correlogram, lag_axis
 from jsarima.plots._time import as_series, time_axis
-from jsarima.types import OneSeries
 
 _MOST_TESTS = 60
 _NORMAL = NormalDist()
@@ -22,7 +22,7 @@ def diagnostics(
     standardized_residuals: OneSeries,
     *,
     fitted: OneSeries | None = None,
-    period: Periods = None,
+    period: WholePeriods = None,
     fitted_terms: int = 0,
 ) -> Figure:
     """Draw residuals over time, their ACF, Ljung-Box p-values, a histogram, a normal Q-Q plot
@@ -73,7 +73,9 @@ def _over_time(ax: Axes, x: np.ndarray, residuals: np.ndarray) -> None:
     style.label(ax, title="Standardised residuals")
 
 
-def _ljung_box(ax: Axes, residuals: np.ndarray, last: int, terms: int, period: Periods) -> None:
+def _ljung_box(
+    ax: Axes, residuals: np.ndarray, last: int, terms: int, period: WholePeriods
+) -> None:
     lags = np.arange(last, terms, -(last // _MOST_TESTS + 1))[::-1]
     pvalues = np.array([ljung_box(residuals, int(lag), terms).pvalue for lag in lags])
     for chosen, colour in (pvalues >= 0.05, style.BLUE), (pvalues < 0.05, style.VERMILION):

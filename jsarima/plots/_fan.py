@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from jsarima.aliases import OneSeries
 from jsarima.plots import _style as style
 from jsarima.plots._time import as_series, time_axis
-from jsarima.types import OneSeries
 
 
 def fan(

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jsarima.aliases import OneSeries
 from jsarima.analysis._reading import read, require_period
 from jsarima.plots import _style as style
 from jsarima.plots._time import seasons, time_axis
-from jsarima.types import OneSeries
 
 _MOST_SYMBOLS = 150  # beyond this many points the letters hide the line
 _MOST_TICKS = 13

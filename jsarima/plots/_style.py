@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from jsarima.types import Option
+from jsarima.aliases import Option
 
 # From Okabe and Ito's palette, which survives colour blindness and greyscale.
 BLUE = "#0072B2"

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from jsarima.types import OneSeries
+from jsarima.aliases import OneSeries
 
 
 def as_series(values: OneSeries) -> pd.Series:

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from jsarima.aliases import Rows
 from jsarima.table import Table
-from jsarima.types import Rows
 
 _NUMBERS_AT_ONCE = 2**17
 _TOLERANCE = 5e-14  # of a quantile's normal score

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jsarima.aliases import Rows
 from jsarima.core.layout import Layout
 from jsarima.data.terms import Role
 from jsarima.regression.design import Design, Group, combined
@@ -14,7 +15,6 @@ from jsarima.regression.outcome import EXACT, Note, Outcome
 from jsarima.regression.pattern import Pattern
 from jsarima.regression.shocks import Shocks
 from jsarima.table import Cells, Table
-from jsarima.types import Rows
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 

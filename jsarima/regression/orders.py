@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 from jsarima import limits
+from jsarima.aliases import Option, Order as Orders, SeasonalOrder
 from jsarima.core.layout import Factor, Layout, Order
-from jsarima.types import Option, Order as Orders, SeasonalOrder
 
 
 def read_factors(order: Orders, seasonal_order: SeasonalOrder | None) -> tuple[Factor, ...]:

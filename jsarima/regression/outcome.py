@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jsarima.aliases import Rows
 from jsarima.table import Table
-from jsarima.types import Rows
 
 # The first four have forecasts.
 STATUSES = ("ok", "exact", "fallback", "not_converged", "too_short", "bad_data", "failed")

@@ -63,7 +63,7 @@ def _advice_on_lags(lags: pd.Index, layout: Layout, periods: Sequence[int], over
     if any(period not in layout.periods and _seasons(lags, period) for period in periods):
         advice.append(_BY_REGRESSORS)
     return " ".join(advice) or (
-        "Leave a lag that is neither short nor seasonal, unless it has a meaning."
+        "Ignore a lag that is neither short nor seasonal, unless it has a meaning."
     )
 
 

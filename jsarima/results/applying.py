@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import Exog, ManySeries, OneSeries
 from jsarima.calendars.axis import NAT, Times
 from jsarima.data import columns
 from jsarima.data.exog import choose, rows_of, split
@@ -14,7 +15,6 @@ from jsarima.data.rows import listed
 from jsarima.data.terms import evaluate
 from jsarima.prediction.moving import moved
 from jsarima.results.solution import Solution
-from jsarima.types import Exog, ManySeries, OneSeries
 
 
 def to_series(solution: Solution, y: OneSeries, exog: Exog) -> Solution:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import ragged
+from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries, Time
 from jsarima.facade import Facade
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.outcome import NOT_CONVERGED
@@ -16,7 +17,6 @@ from jsarima.results.fit import Fit
 from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
-from jsarima.types import Exog, FilePath, FrameOut, ManySeries, Time
 
 
 class BatchFit(Collection[Fit], Facade[Solution]):

@@ -6,11 +6,11 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import FrameOut, SeriesKey
 from jsarima.data.panel import Panel
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.outcome import STATUSES
 from jsarima.results.fit_notes import about_data
-from jsarima.types import FrameOut, SeriesKey
 
 Member = TypeVar("Member")
 

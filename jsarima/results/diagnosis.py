@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jsarima import analysis, limits
+from jsarima.aliases import WholePeriods
 from jsarima.analysis import HypothesisTest
-from jsarima.analysis._reading import Periods, as_periods, one_or_several
+from jsarima.analysis._reading import as_periods, one_or_several
 from jsarima.core.layout import Factor, Layout
 from jsarima.facade import unwrap
 from jsarima.regression.spec import Spec
@@ -109,7 +110,7 @@ class Diagnosis:
         return summarize(self._title, facts, table, self.findings, remarks)
 
 
-def diagnose(fit: Fit, lags: int | None, period: Periods) -> Diagnosis:
+def diagnose(fit: Fit, lags: int | None, period: WholePeriods) -> Diagnosis:
     panel, entry, periods = unwrap(fit).panel, unwrap(fit).entries, seasons_of(fit, period)
     residuals = np.asarray(fit.standardized_residuals)
     count, layout = np.count_nonzero(~np.isnan(residuals)), entry.model.spec(0).layout
@@ -165,7 +166,7 @@ def diagnose(fit: Fit, lags: int | None, period: Periods) -> Diagnosis:
     )
 
 
-def seasons_of(fit: Fit, period: Periods) -> tuple[int, ...]:
+def seasons_of(fit: Fit, period: WholePeriods) -> tuple[int, ...]:
     """The periods given, or else the model's, or else that of the dates; the shortest first."""
     if period is None:
         period = unwrap(fit).spec.layout.periods[1:] or unwrap(fit).panel.period

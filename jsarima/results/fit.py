@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import Exog, FilePath, FrameOut, OneSeries, SeriesOut, Time, WholePeriods
 from jsarima.core.params import Params
 from jsarima.data.terms import Term
 from jsarima.estimation.options import COVARIANCES
@@ -19,7 +20,6 @@ from jsarima.results import applying, fit_notes, missed_effects, saved, shocks, 
 from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
-from jsarima.types import Exog, FilePath, FrameOut, OneSeries, Periods, SeriesOut, Time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,7 +228,7 @@ class Fit(Facade[Solution]):
             title += f", with {COVARIANCES[kind]} standard errors"
         return summarize(title, facts, table, self.notes, remarks)
 
-    def diagnose(self, *, lags: int | None = None, period: Periods = None) -> "Diagnosis":
+    def diagnose(self, *, lags: int | None = None, period: WholePeriods = None) -> "Diagnosis":
         """Check the residuals and the roots, and say what to try next. It prints, and can `plot`.
 
         `lags` is the longest in the Ljung-Box and Box-Pierce tests: by default two seasons, or 10,
@@ -239,7 +239,7 @@ class Fit(Facade[Solution]):
 
         return diagnose(self, lags, period)
 
-    def overfit(self, *, period: Periods = None) -> pd.DataFrame:
+    def overfit(self, *, period: WholePeriods = None) -> pd.DataFrame:
         """A table of this model and of each with one more term, with likelihood-ratio tests.
 
         Each term that `diagnose` suggests has a row too, with the lags before it held at zero.

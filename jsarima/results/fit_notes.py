@@ -32,7 +32,7 @@ def about_fit(entry: Estimates) -> list[str]:
         notes.append("Standard errors and tests do not hold for a coefficient on the boundary.")
     if any(entry.values.nobs[0] <= block.period > 1 for block in layout.blocks):
         notes.append(
-            "Only one period is left after differencing: it cannot tell the seasonal terms."
+            "Only one period is left after differencing, too little to estimate seasonal terms."
         )
     if layout.fractional and abs(d := entry.values.coefficients[0, -1]) > _NEARLY_NONSTATIONARY_D:
         cure = (

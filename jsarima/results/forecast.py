@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import FitOut, FrameOut, Levels, SeriesKey, SeriesOut
 from jsarima.data.panel import Panel
 from jsarima.facade import Facade
 from jsarima.prediction.mixture import Mixture
-from jsarima.types import FitOut, FrameOut, Levels, SeriesKey, SeriesOut
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

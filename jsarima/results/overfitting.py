@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits
-from jsarima.analysis._reading import Periods
+from jsarima.aliases import WholePeriods
 from jsarima.core.layout import SIDES, Layout
 from jsarima.data.panel import Panel
 from jsarima.estimation.estimator import Estimator
@@ -26,7 +26,7 @@ from jsarima.results.diagnosis import at_periods, find_spikes, seasons_of
 from jsarima.results.fit import Fit
 
 
-def overfit(fit: Fit, period: Periods) -> pd.DataFrame:
+def overfit(fit: Fit, period: WholePeriods) -> pd.DataFrame:
     if fit.status == "exact":
         raise ValueError("The series follows the model exactly: no further term can improve it.")
     solution = unwrap(fit)

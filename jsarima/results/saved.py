@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits
+from jsarima.aliases import FilePath
 from jsarima.core.layout import Factor, Layout
 from jsarima.data.panel import Panel
 from jsarima.estimation.options import LASTING, Options
@@ -27,7 +28,6 @@ from jsarima.regression.shocks import Shocks
 from jsarima.results import candidates as cs, format_1
 from jsarima.results.candidates import Candidates
 from jsarima.results.solution import Solution
-from jsarima.types import FilePath
 
 Meta = Mapping[str, Any]
 Arrays = Mapping[str, np.ndarray]

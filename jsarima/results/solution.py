@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jsarima import limits, ragged
+from jsarima.aliases import Exog, ManySeries, SeriesOut
 from jsarima.data import extend
 from jsarima.data.panel import Panel
 from jsarima.estimation import fitting
@@ -24,7 +25,6 @@ from jsarima.results import forecast_warnings
 from jsarima.results.candidates import Candidates
 from jsarima.results.forecast import Prediction
 from jsarima.runtime import precompile
-from jsarima.types import Exog, ManySeries, SeriesOut
 
 
 @dataclass(frozen=True, eq=False)

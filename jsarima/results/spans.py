@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits, ragged
+from jsarima.aliases import Exog, Time
 from jsarima.calendars.axis import NAT, read_times
 from jsarima.data import extend
 from jsarima.data.panel import Panel
@@ -15,7 +16,6 @@ from jsarima.regression.extent import aligned
 from jsarima.results.forecast import Prediction
 from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
-from jsarima.types import Exog, Time
 
 
 def predicted(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from jsarima.aliases import Exog, ManySeries, OneSeries, Option, Periods
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
 from jsarima.results.batch import BatchFit
@@ -13,7 +14,6 @@ from jsarima.selection.choose import choose
 from jsarima.selection.differences import exact_period
 from jsarima.selection.options import SearchOptions
 from jsarima.selection.search import Search, planned
-from jsarima.types import Exog, ManySeries, OneSeries, Option, Periods
 
 if TYPE_CHECKING:
     from jsarima.selection.order_posterior.posterior import OrderPosterior, OrderPosteriorBatch

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from jsarima import limits
+from jsarima.aliases import Exog, Levels, ManySeries, Periods
 from jsarima.data import columns as kinds
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
@@ -20,7 +21,6 @@ from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.backtest_result import Backtest
 from jsarima.selection.recipe import AnyModel, Recipe
 from jsarima.selection.seasons import read_period
-from jsarima.types import Exog, Levels, ManySeries, Periods
 
 
 @shows_keywords(before="progress", but=["covariance"])

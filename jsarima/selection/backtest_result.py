@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import FrameOut, SeriesOut
 from jsarima.data.panel import Panel
 from jsarima.facade import unwrap
 from jsarima.regression.outcome import Outcome
 from jsarima.results.forecast import Forecast, read_levels
 from jsarima.results.summary import Summary, summarize
 from jsarima.selection import scores
-from jsarima.types import FrameOut, SeriesOut
 
 
 @dataclass(frozen=True, eq=False, repr=False)

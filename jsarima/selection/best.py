@@ -1,13 +1,13 @@
 """One call for the best forecast that we know how to make."""
 
 from jsarima import limits
+from jsarima.aliases import Exog, FitOut, ManySeries, Periods
 from jsarima.data import columns
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.facade import unwrap
 from jsarima.results.forecast import Forecast
 from jsarima.selection.description import describe, describe_limits
 from jsarima.selection.recipe import BEST
-from jsarima.types import Exog, FitOut, ManySeries, Periods
 
 
 def forecast(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from jsarima import limits
+from jsarima.aliases import Periods
 from jsarima.estimation.options import Options
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.orders import read_box_cox, read_shift
 from jsarima.selection.difference_tests import SEASONAL_TESTS, TESTS
 from jsarima.selection.seasons import read_period
-from jsarima.types import Periods
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from jsarima.aliases import Periods
 from jsarima.core.layout import Layout
 from jsarima.data.panel import Panel
 from jsarima.estimation.offer import Offer, offered
@@ -12,7 +13,6 @@ from jsarima.regression.spec import Spec
 from jsarima.selection.options import SearchOptions, fit_options
 from jsarima.selection.policy import Policy, policy_for
 from jsarima.selection.seasons import seasons_for
-from jsarima.types import Periods
 
 
 @dataclass(frozen=True)

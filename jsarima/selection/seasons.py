@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jsarima import limits
+from jsarima.aliases import Option, Periods
 from jsarima.data.panel import Panel
 from jsarima.regression.orders import check_periods
-from jsarima.types import Option, Periods
 
 Period = float | tuple[float, ...] | str | None
 

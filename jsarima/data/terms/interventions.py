@@ -8,11 +8,11 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import Time
 from jsarima.calendars.axis import Axis, read_times
 from jsarima.calendars.calendar import Calendar
 from jsarima.data.terms.regressor import Points, Regressor
 from jsarima.data.terms.role import Role
-from jsarima.types import Time
 
 _USUAL_RATE = 0.7
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jsarima.aliases import Json
 from jsarima.calendars.calendar import Calendar, Spacing
 from jsarima.calendars.holidays import OTHER, Listing, listing, recent
 from jsarima.calendars.rules import first_day, weekday_of
@@ -12,7 +13,6 @@ from jsarima.calendars.spans import spans, totals
 from jsarima.data.terms.calendar_effects import CalendarEffect
 from jsarima.data.terms.regressor import Points, Regressor
 from jsarima.limits import whole_number
-from jsarima.types import Json
 
 Days = dict[str, np.ndarray]
 _WIDEST, _CLOSE = 30, 3  # in days

@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits
+from jsarima.aliases import Rows
 from jsarima.files.csv import words
 from jsarima.files.csv.numerals import read_numeral
 from jsarima.files.csv.spellings import read_spelling
-from jsarima.types import Rows
 
 _At: TypeAlias = Rows | int | np.integer | np.bool_  # rows or columns: positions, or a mask
 _Text: TypeAlias = Any  # a string for one cell, and an array of strings for several

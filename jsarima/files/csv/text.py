@@ -6,8 +6,8 @@ import re
 from typing import IO
 
 from jsarima import limits
+from jsarima.aliases import FilePath
 from jsarima.files.csv.options import note
-from jsarima.types import FilePath
 
 Source = FilePath | IO
 _BLOCK = 2**24

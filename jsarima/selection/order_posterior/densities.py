@@ -40,10 +40,10 @@ class Densities:
         for constant, target in self.targets.items():
             if len(rows := np.flatnonzero(grid.constant[cells] == constant)):
                 noise = rng.standard_normal((len(rows), betas)) if rng else 0.0
-                (value,), (found,) = target.evaluate(
+                (value,), (at_points,) = target.evaluate(
                     points[None, rows] - target.series.offset, noise
                 )
-                values[rows], parameters[rows] = value + target.constant, found
+                values[rows], parameters[rows] = value + target.constant, at_points
         # The shared density has a prior for each absent term too, which is normal and at its peak.
         absent = grid.layout.count - grid.orders.sum(1)
         return values + absent[cells] * LOG_ROOT_TWO_PI, parameters
@@ -78,9 +78,9 @@ def _with_idle_constant(series: Series) -> Series:
     """With a first regressor of zeros. Its prior integrates to 1, so no density changes."""
 
     def bordered(matrix: np.ndarray) -> np.ndarray:
-        found = np.pad(matrix, ((0, 0), (1, 0), (1, 0)))
-        found[:, 0, 0] = 1
-        return found
+        padded = np.pad(matrix, ((0, 0), (1, 0), (1, 0)))
+        padded[:, 0, 0] = 1
+        return padded
 
     return series._replace(
         sample=series.sample._replace(values=np.insert(series.sample.values, 1, 0, axis=2)),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import Exog, FilePath, FrameOut, SeriesOut
 from jsarima.model import SARIMA, model_of
 from jsarima.regression.outcome import STATUSES
 from jsarima.regression.spec import TREND_NAMES
@@ -15,7 +16,6 @@ from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 from jsarima.selection.order_posterior.prior import order_columns
 from jsarima.selection.order_posterior.tables import Orders
-from jsarima.types import Exog, FilePath, FrameOut, SeriesOut
 
 _MODELS_SHOWN, _LEAST_SHOWN = 10, 0.05
 _GIVEN = (

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsarima.aliases import UserData
 from jsarima.core.layout import SIDES, Layout
 from jsarima.selection.grid import Grid
 
@@ -55,6 +56,6 @@ def describe(prior: OrderPrior) -> str:
     return "the user's function" if callable(prior) else f"{prior:g} for each ARMA coefficient"
 
 
-def _is_weight(value: Any) -> bool:
+def _is_weight(value: UserData) -> bool:
     value = value.item() if getattr(value, "shape", None) == () else value
     return isinstance(value, Real) and 0 <= float(value) < math.inf

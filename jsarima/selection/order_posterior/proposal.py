@@ -65,8 +65,10 @@ def draw(
     for size in np.unique(sizes):
         rows = np.flatnonzero(sizes == size)
         at = np.nonzero(free[rows])[1].reshape(-1, size)
-        own = precision[rows[:, None, None], :, at[:, :, None], at[:, None]].transpose(0, 3, 1, 2)
-        drawn, log_density[rows] = _from_mixture(centres[rows[:, None], :, at].mT, own, rng)
+        blocks = precision[rows[:, None, None], :, at[:, :, None], at[:, None]].transpose(
+            0, 3, 1, 2
+        )
+        drawn, log_density[rows] = _from_mixture(centres[rows[:, None], :, at].mT, blocks, rng)
         points[rows[:, None], :, at] = drawn.mT
     return Packets(points, log_density)
 
@@ -99,9 +101,9 @@ def information(layout: Layout, points: np.ndarray, terms: np.ndarray, nobs: int
         for order in np.unique(orders[orders > 0]):
             rows, at = np.flatnonzero(orders == order), slice(block.start, block.start + order)
             slopes[rows, at] = _slopes(block, points[rows, at], _waves(block, count, nobs))
-    found = np.tile(np.diag([*[1.0] * layout.count, 2.0 * nobs]), (len(points), 1, 1))
-    found[:, :-1, :-1] += slopes @ (slopes.mT * (nobs / 2 / count))
-    return found
+    information = np.tile(np.diag([*[1.0] * layout.count, 2.0 * nobs]), (len(points), 1, 1))
+    information[:, :-1, :-1] += slopes @ (slopes.mT * (nobs / 2 / count))
+    return information
 
 
 def _slopes(block: Block, scores: np.ndarray, waves: np.ndarray) -> np.ndarray:
@@ -145,9 +147,9 @@ def carried(
         partials = _NEAREST_ROOT * np.sin(np.pi * (rng.random((2, len(rows))) - 0.5))
         common = pacf_to_ar(partials * (room[rows] > [[0], [1]]))
         for block in blocks:
-            own = pacf_to_ar(block.sign * to_partials(points[rows, block.at].T))
-            polynomial = np.vstack([np.zeros_like(own[0]), -np.ones_like(own[0]), own])
-            product = own - common[0] * polynomial[1:-1] - common[1] * polynomial[:-2]
+            factor = pacf_to_ar(block.sign * to_partials(points[rows, block.at].T))
+            polynomial = np.vstack([np.zeros_like(factor[0]), -np.ones_like(factor[0]), factor])
+            product = factor - common[0] * polynomial[1:-1] - common[1] * polynomial[:-2]
             partials = block.sign * ar_to_pacf(product).clip(-1 + 1e-9, 1 - 1e-9)
             points[rows, block.at] = to_scores(partials).T
     return points

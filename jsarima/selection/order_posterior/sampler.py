@@ -73,11 +73,11 @@ class _Tally:
 
     def evidence(self) -> tuple[float, float]:
         """Its log and the standard error of that. If no point counts yet, all do."""
-        own = self.counted if len(self.counted) else self.log_weights
-        weights = np.exp(own - own.max())
-        mean = weights.sum() / len(own)
-        return own.max() + np.log(mean), np.sqrt(
-            max(0, weights @ weights / len(own) / mean**2 - 1) / len(own)
+        log_weights = self.counted if len(self.counted) else self.log_weights
+        weights = np.exp(log_weights - log_weights.max())
+        mean = weights.sum() / len(log_weights)
+        return log_weights.max() + np.log(mean), np.sqrt(
+            max(0, weights @ weights / len(log_weights) / mean**2 - 1) / len(log_weights)
         )
 
     def centres(self, uniform: np.ndarray) -> np.ndarray:
@@ -133,8 +133,8 @@ class Sampler:
         parameters = self.densities.evaluate(self.cells[visited[owners]], points, self.rng)[1]
         value, stderr = np.array([x.evidence() for x in tallies]).T
         probability, order = softmax(value + self.log_prior[visited]), self.rng.permutation(draws)
-        found = self.cells[visited], probability, value, stderr
-        return Sampled(*found, unvisited, ess, owners[order], parameters[order])
+        models = self.cells[visited], probability, value, stderr
+        return Sampled(*models, unvisited, ess, owners[order], parameters[order])
 
     def _round(self, packets: float, least: int) -> None:
         guess, done = self._guess(), self._counted()
@@ -201,7 +201,7 @@ class Sampler:
         neither. A needless term costs about the root of n, and dropping one multiplies the evidence
         by its posterior density at zero over its prior's (Savage and Dickey's ratio).
         """
-        found = np.full(len(self.cells), -np.inf)
+        guesses = np.full(len(self.cells), -np.inf)
         for leader in seen[np.argsort(-(self.known + self.log_prior)[seen])[:_LEADERS]]:
             steps = self.sizes - self.sizes[:, [leader]]
             near = np.flatnonzero(np.abs(steps).sum(0) == 1)
@@ -209,8 +209,8 @@ class Sampler:
             at_zero = -(mean**2 / variance + np.log(variance))[:-1] / 2
             dropped = self.terms[leader] & ~self.terms[near]
             change = np.where(dropped.any(1), dropped @ at_zero, -np.log(self.nobs) / 2)
-            found[near] = np.maximum(found[near], self.known[leader] + change - _CAUTION)
-        return found
+            guesses[near] = np.maximum(guesses[near], self.known[leader] + change - _CAUTION)
+        return guesses
 
     def _unvisited(self) -> float:
         visited, guess = self._counted() > 0, self._guess()
@@ -225,13 +225,13 @@ class Sampler:
     def _weights(self, visited: np.ndarray) -> np.ndarray:
         """Of all the points that count, model after model."""
         parts = ((self.tallies[i].counted, self.log_prior[i]) for i in visited)
-        return softmax(np.concatenate([own + prior - np.log(len(own)) for own, prior in parts]))
+        return softmax(np.concatenate([x + prior - np.log(len(x)) for x, prior in parts]))
 
     def _counted(self) -> np.ndarray:
         """How many of each model's packets count."""
-        found = np.zeros(len(self.cells), int)
-        found[list(self.tallies)] = [len(x.counted) // PACKET for x in self.tallies.values()]
-        return found
+        packets = np.zeros(len(self.cells), int)
+        packets[list(self.tallies)] = [len(x.counted) // PACKET for x in self.tallies.values()]
+        return packets
 
     def _forget(self) -> None:
         for tally in self.tallies.values():
@@ -253,10 +253,10 @@ def _laplace(grid: Grid, screened: Screened, cells: np.ndarray) -> tuple[np.ndar
 
 def _shared(shares: np.ndarray, done: np.ndarray, packets: float, least: int) -> np.ndarray:
     """More packets for each model, which bring the totals near to their shares."""
-    wanted = np.maximum(shares * (done.sum() + packets) - done, 0)
-    wanted *= packets / wanted.sum()
-    counts = wanted.astype(int)
-    counts[np.argsort(counts - wanted, kind="stable")[: int(np.ceil(packets)) - counts.sum()]] += 1
+    due = np.maximum(shares * (done.sum() + packets) - done, 0)
+    due *= packets / due.sum()
+    counts = due.astype(int)
+    counts[np.argsort(counts - due, kind="stable")[: int(np.ceil(packets)) - counts.sum()]] += 1
     return np.maximum(counts, least - done)
 
 

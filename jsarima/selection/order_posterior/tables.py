@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jsarima.aliases import FilePath
 from jsarima.files import archive
 from jsarima.prediction.arima import Drawn
 from jsarima.prediction.ensemble import Ensemble
@@ -13,7 +14,6 @@ from jsarima.regression.estimates import Estimates
 from jsarima.results import saved
 from jsarima.results.solution import Solution
 from jsarima.table import Table
-from jsarima.types import FilePath
 
 _SAVED = "series", "terms", "constant", "probability", "prior", "log_evidence", "evidence_stderr"
 

@@ -20,6 +20,7 @@ Exog: TypeAlias = _Regressors | Sequence[_Regressors] | None
 
 Time: TypeAlias = int | str | dt.date | dt.timedelta | np.datetime64 | pd.Period  # or a position
 Periods: TypeAlias = float | Iterable[float] | None
+WholePeriods: TypeAlias = int | Sequence[int] | None
 Order: TypeAlias = Sequence[int | Sequence[int]]  # (p, d, q), where p and q may list their lags
 SeasonalOrder: TypeAlias = Order | Sequence[Order]  # (P, D, Q, s), or several
 Levels: TypeAlias = float | Iterable[float]  # in per cent
