@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.scipy.stats import norm
 from jaxtyping import Array
 
 from jsarima.core import series
@@ -84,3 +85,25 @@ def gaps(
     root = jnp.linalg.cholesky(-jax.hessian(log_density)(guess))
     mean = guess + cho_solve((root, True), jax.grad(log_density)(guess)) + trend[at]
     return Gaps(jnp.where(invalid, jnp.nan, mean), root, spec)
+
+
+def long_memory(
+    spec: Spec,
+    params: Params,
+    y: Array,
+    places: range | tuple[int, ...],
+    exog: Array | None,
+    scales: Array | None,
+) -> Array:
+    """The log density of y at `places` given the rest, for ARFIMA, whose filter skips no point."""
+    joint = pure.log_prob(spec, params, y, exog, scales)
+    if isinstance(places, tuple):
+        mean, root, _ = gaps(spec, params, y, places, exog, scales)
+        whole = pure.regression(spec, params, y, 0, exog, scales)
+        white = ((whole.errors + whole.trend)[np.array(places)] - mean) @ root
+        density = (norm.logpdf(white) + jnp.log(jnp.diag(root))).sum()
+    elif n := places.start:
+        density = joint - pure.log_prob(spec, params, y[:n], None if exog is None else exog[:n])
+    else:
+        density = joint
+    return jnp.where(jnp.isneginf(joint), joint, density)

@@ -245,9 +245,13 @@ class _Given(OfSeries):
     def log_prob(self, value: Values) -> Array:  # type: ignore[override]
         def one(value: Array, y: Array, member: _Member) -> Array:
             params, exog, scales, _ = member
-            both = jnp.stack([y.at[np.array(self.unknown)].set(value), y])
-            joint, rest = jax.vmap(lambda y: pure.log_prob(spec, params, y, exog, scales))(both)
-            density = jnp.where(jnp.isneginf(rest), rest, joint - rest)
+            filled = y.at[np.array(self.unknown)].set(value)
+            if spec.fractional:
+                density = conditional.long_memory(spec, params, filled, self.unknown, exog, scales)
+            else:
+                both = jnp.stack([filled, y])
+                joint, rest = jax.vmap(lambda y: pure.log_prob(spec, params, y, exog, scales))(both)
+                density = jnp.where(jnp.isneginf(rest), rest, joint - rest)
             return _with_jacobian(self.whole.model, density, value, lambda: ~jnp.isnan(value))
 
         spec = unwrap(self.whole.model)

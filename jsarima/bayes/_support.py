@@ -1,10 +1,14 @@
 """Teach NumPyro that a series may have gaps, and that not every point of it has a density."""
 
+import warnings
+from collections.abc import Iterable, Sequence
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from numpyro.distributions import Distribution, TransformedDistribution, biject_to, constraints
-from numpyro.distributions.transforms import ComposeTransform, Transform
+from numpyro.distributions.transforms import ComposeTransform, IndependentTransform, Transform
 
 from jsarima.core.diffuse import diffuse_start
 from jsarima.core.polynomials import differencing_polynomial
@@ -18,8 +22,11 @@ def counted(lags: tuple[int, ...], y: np.ndarray | Array) -> Array:
     return jnp.moveaxis(observed & ~diffuse_start(polynomial, observed).unresolved, 0, -1)
 
 
-class WithGaps(constraints.Constraint):
-    """Series whose points meet a constraint, or are NaN."""
+class WithGaps(constraints.ParameterFreeConstraint):
+    """Series whose points meet a constraint, or are NaN.
+
+    The model sets it and its parameters do not, which is what a mixture asks of its components.
+    """
 
     event_dim = 1
 
@@ -46,9 +53,9 @@ biject_to.register(WithGaps, lambda support: biject_to(constraints.independent(s
 
 
 class _PointByPoint(Transform):
-    """Transforms of each point, with a Jacobian for just the points that count."""
+    """A transform of each point, with a Jacobian for just the points that count."""
 
-    def __init__(self, each: ComposeTransform, lags: tuple[int, ...]) -> None:
+    def __init__(self, each: Transform, lags: tuple[int, ...]) -> None:
         self.each, self.lags = each, lags
 
     @property
@@ -84,14 +91,48 @@ class _PointByPoint(Transform):
         return jnp.where(jnp.isnan(y), self.each.codomain.feasible_like(y), y)
 
 
-class _NoTransforms(list):
-    def __init__(self, lags: tuple[int, ...]) -> None:
+@jax.tree_util.register_pytree_node_class
+class _Transforms(list):
+    """The transforms of a series. It wraps those that are added to it, however often."""
+
+    def __init__(self, lags: tuple[int, ...], held: Iterable[Transform] = ()) -> None:
+        super().__init__(held)
         self.lags = lags
 
     def __add__(self, further: list) -> list:  # type: ignore[override]
-        if not further or any(x.domain.event_dim or x.codomain.event_dim for x in further):
-            return list(further)
-        return [_PointByPoint(ComposeTransform(further), self.lags)]
+        if not further:
+            return self
+        whole = ComposeTransform(further)
+        each = _unwrapped(whole)
+        if each.domain.event_dim or each.codomain.event_dim:
+            if self.lags:
+                warnings.warn(
+                    "This transform acts on the whole series, so its Jacobian includes the points "
+                    "that the differences start from, which have no density. Transform each "
+                    "point by itself, or difference the series first.",
+                    stacklevel=3,
+                )
+            return [*self, *further]
+        added: Transform = _PointByPoint(each, self.lags)
+        if whole.domain.event_dim > 1:
+            added = IndependentTransform(added, whole.domain.event_dim - 1)
+        return _Transforms(self.lags, [*self, added])
+
+    def tree_flatten(self) -> tuple:
+        return tuple(self), self.lags
+
+    @classmethod
+    def tree_unflatten(cls, lags: tuple[int, ...], held: tuple) -> "_Transforms":
+        return cls(lags, held)
+
+
+def _unwrapped(transform: Transform) -> Transform:
+    """The same function, without the wrappers that only sum its Jacobian."""
+    if isinstance(transform, ComposeTransform):
+        return ComposeTransform([_unwrapped(part) for part in transform.parts])
+    if isinstance(transform, IndependentTransform):
+        return _unwrapped(transform.base_transform)
+    return transform
 
 
 class OfSeries(TransformedDistribution):
@@ -105,8 +146,44 @@ class OfSeries(TransformedDistribution):
     _lags: tuple[int, ...]  # of the differences
 
     base_dist = property(lambda self: self, lambda self, _: None)  # type: ignore[assignment]
-    transforms = property(lambda self: _NoTransforms(self._lags), lambda self, _: None)  # type: ignore[assignment]
+    transforms = property(lambda self: _Transforms(self._lags), lambda self, _: None)  # type: ignore[assignment]
     has_rsample = True  # type: ignore[assignment]
     rsample = Distribution.rsample
     sample_with_intermediates = Distribution.sample_with_intermediates
     cdf, icdf = Distribution.cdf, Distribution.icdf
+
+    def expand(self, batch_shape: Sequence[int]) -> Distribution:
+        return self._wrap(super().expand(batch_shape))
+
+    def to_event(self, reinterpreted_batch_ndims: int | None = None) -> Distribution:
+        return self._wrap(super().to_event(reinterpreted_batch_ndims))
+
+    def mask(self, mask: Array) -> Distribution:  # type: ignore[override]
+        return self._wrap(super().mask(mask))
+
+    def _wrap(self, made: Distribution) -> Distribution:
+        return made if isinstance(made, OfSeries) else _Wrapped(made, self._lags)
+
+
+class _Wrapped(OfSeries):
+    """What NumPyro makes by `expand`, `to_event` or `mask`, still known to be of series."""
+
+    pytree_data_fields = ("inner",)
+    pytree_aux_fields = ("_lags",)
+
+    def __init__(self, inner: Distribution, lags: tuple[int, ...]) -> None:
+        self.inner, self._lags = inner, lags
+        Distribution.__init__(self, inner.batch_shape, inner.event_shape)
+
+    support = property(lambda self: self.inner.support)
+    mean = property(lambda self: self.inner.mean)
+    variance = property(lambda self: self.inner.variance)
+
+    def log_prob(self, value: Array) -> Array:  # type: ignore[override]
+        return jnp.asarray(self.inner.log_prob(value))
+
+    def sample(self, key: Array | None, sample_shape: tuple[int, ...] = ()) -> Array:
+        return jnp.asarray(self.inner.sample(key, sample_shape))
+
+    def expand(self, batch_shape: Sequence[int]) -> Distribution:
+        return self._wrap(self.inner.expand(batch_shape))
