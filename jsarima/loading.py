@@ -4,6 +4,7 @@ from jsarima.aliases import FilePath, FitOut
 from jsarima.files import archive
 from jsarima.results import saved
 from jsarima.results.batch import BatchFit
+from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 
 
@@ -31,8 +32,10 @@ def load(path: FilePath) -> FitOut:
 
         with archive.reporting_damage(path):
             return posterior.restore(kind, meta, arrays)
-    if kind not in ("fit", "batch"):
+    if kind not in ("fit", "batch", "mixed_batch"):
         raise archive.from_the_future(path, f"holds a {kind!r}")
     with archive.reporting_damage(path):
+        if kind == "mixed_batch":
+            return BatchFit(saved.restore_mixed_batch(meta, arrays))
         solution = saved.restore(meta, arrays, one_series=kind == "fit")
-        return Fit(solution) if kind == "fit" else BatchFit(solution)
+        return Fit(solution) if kind == "fit" else BatchFit(Batch.whole(solution))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Unpack
 
 from jaxtyping import Array, Float
@@ -20,6 +20,7 @@ from jsarima.prediction import pure
 from jsarima.regression import orders
 from jsarima.regression.spec import Spec
 from jsarima.results.batch import BatchFit
+from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
 
@@ -107,13 +108,14 @@ class _Model(Facade[Spec]):
         check_keywords("fit_batch", options)
         read = Options(**options, dtype=dtype)
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        return BatchFit(Solution.fit(self._state, panel, read, vectorised=True, progress=progress))
+        solve = partial(Solution.fit, self._state, options=read, vectorised=True, progress=progress)
+        return BatchFit(Batch.of(panel, solve))
 
     def log_prob(
         self,
         params: Params,
         y: OneSeries,
-        exog: ArrayLike | None = None,
+        exog: Exog = None,
         *,
         scales: ArrayLike | None = None,
     ) -> Float[Array, ""]:
@@ -122,6 +124,8 @@ class _Model(Facade[Spec]):
         It is the density of the differenced series (after any Box-Cox transform), with gaps
         integrated out, in the floating type of its arguments. It is -inf where the AR terms are
         not stationary, and NaN for data that the model cannot take.
+
+        `exog` may hold terms after any arrays, such as a fit's `terms` with its `to_params()`.
 
         `scales` has a positive factor on the standard deviation of each point's innovation. The
         innovations before the first point share its factor.
@@ -139,7 +143,7 @@ class _Model(Facade[Spec]):
         params: Params,
         y: OneSeries,
         h: int,
-        exog: ArrayLike | None = None,
+        exog: Exog = None,
         *,
         scales: ArrayLike | None = None,
     ) -> tuple[Float[Array, " h"], Float[Array, " h"]]:
@@ -156,7 +160,7 @@ class _Model(Facade[Spec]):
         return pure.predict(self._state, params, y, h, exog, scales)
 
     def simulate(
-        self, params: Params, n: int, seed: int | Array = 0, exog: ArrayLike | None = None
+        self, params: Params, n: int, seed: int | Array = 0, exog: Exog = None
     ) -> Float[Array, " n"]:
         """Draw a series of `n` points, in pure JAX. `seed` is an integer or a JAX key.
 

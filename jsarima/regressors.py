@@ -2,9 +2,17 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ParamSpec
 
+import numpy as np
+import pandas as pd
+
+from jsarima import limits
+from jsarima.aliases import OneSeries
+from jsarima.data.exog import split
+from jsarima.data.extend import future_exog
+from jsarima.data.inputs import read_series
 from jsarima.data.terms import (
     Regressor,
     Term,
@@ -16,6 +24,7 @@ from jsarima.data.terms import (
 
 __all__ = [
     "Term",
+    "columns",
     "decay",
     "easter",
     "fourier",
@@ -45,6 +54,29 @@ def _public(
     functools.update_wrapper(make_term, make).__module__ = __name__  # where pickle looks for it
     vars(make_term)["__signature__"] = inspect.signature(make).replace(return_annotation=Term)
     return make_term
+
+
+def columns(terms: Term | Sequence[Term], y: OneSeries, h: int = 0) -> pd.DataFrame:
+    """The values of terms at each point of a series, and at the next `h`, for a model of your own.
+
+    There is a row for each date that `fit` would see, so a date that `y` skips has one too.
+
+    >>> import jsarima as js
+    >>> nile = js.datasets.load("nile")
+    >>> columns([step("1899"), trend()], nile, h=2).shape
+    (102, 2)
+    """
+    tables, names, regressors = split(terms, 1)
+    if tables or names:
+        raise TypeError("columns takes terms of js.regressors, such as fit.terms, and no data.")
+    panel, h = read_series(y, regressors), limits.whole_number(h, "h", 0, limits.HORIZON)
+    values, index = panel.exog, panel.index(0)
+    if h:
+        values, index = (
+            np.vstack([values, future_exog(panel, None, h)[0]]),
+            index.append(panel.future_index(0, h)),
+        )
+    return pd.DataFrame(values, index, list(panel.exog_names))
 
 
 decay = _public(interventions.decay)

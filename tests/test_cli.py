@@ -259,7 +259,7 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
     np.testing.assert_allclose(table["mean"], expected)
     assert status == 0
     assert "AO[1951-05-01]" in err
-    assert "trading_days(1) paid" in err
+    assert "includes trading_days(1), which improved the fit" in err
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from jsarima.aliases import FitOut
 from jsarima.facade import unwrap
 from jsarima.prediction.mixture import Mixture
 from jsarima.results import spans
+from jsarima.results.batches import Batch
 
 _CONTAINERS = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _KEYS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
@@ -71,7 +72,7 @@ class Forecaster(BaseForecaster):
         if X is not None and self._regressors is not None:
             self._regressors = _merged(self._regressors, X)
         # Neither an average nor a list of shocks can be brought up to date without a search.
-        if update_params and (unwrap(self.fit_).average or self.outliers):
+        if update_params and (any(part.average for part in self._batch()) or self.outliers):
             return self._fit(self._observed, self._regressors, None)
         fit = self.fit_.apply(*self._data())
         return self._settle(fit.refit() if update_params else fit)
@@ -100,14 +101,18 @@ class Forecaster(BaseForecaster):
 
     def _settle(self, fit: FitOut) -> "Forecaster":
         self.fit_ = fit
-        entries = unwrap(fit).entries
-        if len(failed := np.flatnonzero(~entries.usable)):
+        outcome = self._batch().each(lambda part: part.entries.outcome)
+        if len(failed := np.flatnonzero(~outcome.usable)):
             warnings.warn(
                 f"{len(failed):,} series have no fit, and are forecast as NaN. For "
-                f"{self._instances()[1][failed[0]]!r}: {entries.outcome.reason(failed[0])}",
+                f"{self._instances()[1][failed[0]]!r}: {outcome.reason(failed[0])}",
                 stacklevel=4,
             )
         return self
+
+    def _batch(self) -> Batch:
+        state = unwrap(self.fit_)
+        return state if isinstance(state, Batch) else Batch.whole(state)
 
     def _instances(self) -> tuple[np.ndarray, pd.Index]:
         """The number of each row's series, and the label of each series."""
@@ -135,9 +140,9 @@ class Forecaster(BaseForecaster):
         self, fh: ForecastingHorizon, X: pd.DataFrame | None
     ) -> tuple[Mixture, tuple[np.ndarray, ...], pd.Index]:
         """Predictions that cover the horizon, the place of each wanted point, and their labels."""
-        solution = unwrap(self.fit_)
+        batch = self._batch()
         steps, index = self._horizon(fh)
-        series, lengths = np.arange(len(steps))[:, None] + 0 * steps, solution.panel.lengths
+        series, lengths = np.arange(len(steps))[:, None] + 0 * steps, batch.panel.lengths
         future, ahead = None, steps > 0
         if self._regressors is not None and ahead.any():
             # A step's regressors bear on that step alone, so those that are not wanted need none.
@@ -151,7 +156,7 @@ class Forecaster(BaseForecaster):
                 )
             future[series[ahead], steps[ahead] - 1] = wanted.to_numpy(float)
         first, last = (lengths - 1 + x for x in (steps.min(1), steps.max(1)))
-        mixture = spans.over_span(solution, first, last, lengths, future)
+        mixture = spans.over_span(batch, first, last, lengths, future)
         # The span of a series without a fit counts for nothing, and its values are all NaN.
         places = np.minimum(steps - steps.min(1, keepdims=True), mixture.horizon - 1)
         return mixture, (series.ravel(), places.ravel()), index

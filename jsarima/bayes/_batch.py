@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import erf
 
-from jsarima import limits
 from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries
 from jsarima.bayes import (
     _diagnostics as diagnostics,
@@ -16,15 +15,16 @@ from jsarima.bayes._forecasting import solution_of
 from jsarima.bayes._pooling import has_score
 from jsarima.bayes._posterior import Posterior
 from jsarima.data import extend
+from jsarima.facade import Facade
 from jsarima.results.collection import Collection
+from jsarima.results.fit_notes import about_data
 from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 
-_DRAWS_TO_FORECAST = 200
 _POPULATION_R_HAT, _POPULATION_ESS = 1.05, 100
 
 
-class PosteriorBatch(Collection[Posterior]):
+class PosteriorBatch(Collection[Posterior], Facade[Draws]):
     """A posterior for each series, as `SARIMA.sample_batch` returns it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that has no posterior.
@@ -40,61 +40,63 @@ class PosteriorBatch(Collection[Posterior]):
     _kind, _noun = "posterior_batch", "posterior"
 
     def __init__(self, draws: Draws) -> None:
-        self._draws, self._panel, self._entries = draws, draws.panel, draws.entries
+        super().__init__(draws.panel, draws.entries.outcome, draws.entries.values.nobs)
+        self._state: Draws = draws
+        self._entries = draws.entries
 
     @property
     def params(self) -> FrameOut:
         """A frame of posterior means."""
-        return self._frame(self._of_each(self._draws.values.mean(1)), self._draws.names)
+        return self._frame(self._of_each(self._state.values.mean(1)), self._state.names)
 
     @property
     def stderr(self) -> FrameOut:
         """A frame of posterior standard deviations."""
-        return self._frame(self._of_each(self._draws.values.std(1, ddof=1)), self._draws.names)
+        return self._frame(self._of_each(self._state.values.std(1, ddof=1)), self._state.names)
 
     @property
     def draws(self) -> np.ndarray:
         """A read-only array (series, draws, parameters), with the columns of `params` last."""
-        view = self._draws.values.view()
+        view = self._state.values.view()
         view.flags.writeable = False
         return view
 
     @property
     def sampler(self) -> np.ndarray:
         """What made each series' draws: "importance", "metropolis", "pooled", or "" for nothing."""
-        return np.array(SAMPLERS)[self._draws.facts["sampler"]]
+        return np.array(SAMPLERS)[self._state.facts["sampler"]]
 
     @property
     def ess(self) -> np.ndarray:
         """The effective size of each series' draws; for chains, the smallest bulk ESS."""
-        return self._draws.facts["ess"].copy()
+        return self._state.facts["ess"].copy()
 
     @property
     def pareto_k(self) -> np.ndarray:
         """Of the importance weights, also where they failed the check and chains took over."""
-        return self._draws.facts["pareto_k"].copy()
+        return self._state.facts["pareto_k"].copy()
 
     def log_evidence(self) -> Evidence:
         """As `Posterior.log_evidence`, with arrays for `.value` and `.stderr`."""
-        facts = self._draws.facts
+        facts = self._state.facts
         return Evidence(facts["log_evidence"].copy(), facts["evidence_stderr"].copy())
 
     def to_frame(self) -> FrameOut:
         """A row for each series: its status, reason, sampler, diagnostics and evidence."""
         columns = {name: getattr(self, name) for name in ("status", "reason", "nobs", "sampler")}
         numbers = "ess", "pareto_k", "r_hat", "log_evidence", "evidence_stderr"
-        return self._frame(columns | {name: self._draws.facts[name] for name in numbers})
+        return self._frame(columns | {name: self._state.facts[name] for name in numbers})
 
     def summary(self) -> Summary:
         """How the posterior means and diagnostics are spread, and what became of the series."""
-        table = pd.DataFrame(self._of_each(self._draws.values.mean(1)), columns=self._draws.names)
+        table = pd.DataFrame(self._of_each(self._state.values.mean(1)), columns=self._state.names)
         table = pd.concat(
             [table, pd.DataFrame({"ess": self.ess, "pareto_k": self.pareto_k})], axis=1
         )
         table = table.dropna(axis=1, how="all") if self._entries.usable.any() else table
         table = table.quantile([0, 0.25, 0.5, 0.75, 1]).T
         table = table.set_axis(["min", "25%", "50%", "75%", "max"], axis=1)
-        title = f"Posteriors of {self._draws.spec}, on {len(self):,} series"
+        title = f"Posteriors of {self._state.spec}, on {len(self):,} series"
         return summarize(title, self._counts(), table, self._notes())
 
     def forecast(
@@ -105,8 +107,7 @@ class PosteriorBatch(Collection[Posterior]):
         By default that is 200, or fewer where gaps in a long season make each one slow.
         `progress` is as in `SARIMA.fit_batch`.
         """
-        most = limits.NUMBERS if self._draws.student else _DRAWS_TO_FORECAST
-        solution = solution_of(self._draws, str(self._draws.spec), h, draws, most)
+        solution = solution_of(self._state, h, draws, many=True)
         return Forecast(solution.forecast(h, exog, progress), many=True)
 
     def append(
@@ -116,25 +117,28 @@ class PosteriorBatch(Collection[Posterior]):
 
         They are sampled afresh, since in a batch that costs no more than reweighting.
         """
-        if self._draws.population is not None:
+        if self._state.population is not None:
             raise ValueError("Pooled series move on together: run sample_pooled on all the data.")
-        blank = self._draws.anew(extend.append(self._panel, new, exog))
+        blank = self._state.anew(extend.append(self._panel, new, exog))
         return PosteriorBatch(sampling.sample_panel(blank, progress))
 
     def save(self, path: FilePath) -> None:
         """Write the draws and their data to one file, atomically. `js.load` reads it."""
         from jsarima.bayes import _saved as saved
 
-        saved.save(path, self._kind, self._draws)
+        saved.save(path, self._kind, self._state)
 
     def __repr__(self) -> str:
-        return self._describe(self._draws.spec)
+        return self._describe(self._state.spec)
 
     def _of_each(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self._draws.present, values, np.nan)
+        return np.where(self._state.present, values, np.nan)
+
+    def _about_data(self) -> list[str]:
+        return about_data(self._panel, self._entries)
 
     def _member(self, row: int) -> Posterior:
-        return Posterior(self._draws.one(row))
+        return Posterior(self._state.one(row))
 
 
 class PooledPosterior(PosteriorBatch):
@@ -158,10 +162,10 @@ class PooledPosterior(PosteriorBatch):
         The spread is the standard deviation of its normal score, which is 1 for a uniform one.
         For chosen lags, both are of the coefficient itself.
         """
-        draws, names = np.asarray(self._draws.population), self._draws.spec.layout.names
+        draws, names = np.asarray(self._state.population), self._state.spec.layout.names
         location, spread = np.split(draws.reshape(-1, draws.shape[2]), 2, axis=1)
-        median = np.where(has_score(self._draws.spec.layout), erf(location / np.sqrt(2)), location)
-        median[:, len(self._draws.spec.layout.terms) :] /= 2  # d lies within a half
+        median = np.where(has_score(self._state.spec.layout), erf(location / np.sqrt(2)), location)
+        median[:, len(self._state.spec.layout.terms) :] /= 2  # d lies within a half
         columns = [f"{name} {what}" for what in ("median", "spread") for name in names]
         frame = pd.DataFrame(np.hstack([median, spread]), columns=columns)
         return diagnostics.describe(frame, len(draws))

@@ -78,12 +78,11 @@ class Draws:
         return blank
 
     def anew(self, panel: Panel, draws: int | None = None) -> "Draws":
-        """Blank draws of the same model for other data. A single series keeps its lambda."""
-        spec = self.spec
-        if len(panel) == 1 and self.entries.usable[0]:
-            spec = replace(spec, box_cox=self.entries.model.spec(0).box_cox)
-        parts = _empty(spec, panel, draws or self.values.shape[1], len(self.names))
-        blank = Draws(spec, panel, *parts, self.priors, self.seed)
+        """Blank draws of the same model, for the same series. Each keeps its lambda."""
+        spec, lam = self.spec, np.where(self.entries.usable, self.entries.model.scale.lam, np.nan)
+        entries, values, facts = _empty(spec, panel, draws or self.values.shape[1], len(self.names))
+        entries = entries.with_lambda(lam) if spec.box_cox == "auto" else entries
+        blank = Draws(spec, panel, entries, values, facts, self.priors, self.seed)
         blank = replace(blank, student=self.student, fixed=self.fixed)
         vars(blank)["unknowns"] = self.unknowns
         return blank

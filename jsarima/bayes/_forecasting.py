@@ -16,6 +16,7 @@ from jsarima.results.solution import Solution
 
 _NUMBERS_AT_ONCE = 2**22
 _PATHS_FOR_A_PASS = 16
+_DRAWS_IN_A_BATCH = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,7 @@ class _WithHeavyTails(Drawn):
                 Paths(self.draws.one(row), picks, future=future[[row]]),
                 np.random.default_rng(self.draws.seed),
             )
-            centre, spread, typical = (x[-future.shape[1] :].T for x in paths.ahead(rng))
-            moments[:, self.series == row] = np.broadcast_arrays(
-                centre, spread, np.sqrt((typical**2).mean(0))
-            )
+            moments[:, self.series == row] = [x[-future.shape[1] :].T for x in paths.ahead(rng)]
         return _GivenScales(
             self.weight, moments[0], moments[1], self.entries.model.scale, moments[2]
         )
@@ -77,14 +75,18 @@ class _WithHeavyTails(Drawn):
         return self.draws.restored(np.vstack(drawn))
 
 
-def solution_of(
-    draws: Draws, label: str, h: int, count: int | None, most: int = limits.NUMBERS
-) -> Solution:
-    """With `count` evenly spaced draws of each series; by default as affordable, up to `most`."""
+def solution_of(draws: Draws, h: int, count: int | None = None, *, many: bool) -> Solution:
+    """With `count` evenly spaced draws of each series: by default as many as are affordable."""
     if count is None:
-        count = min(draws.affordable(limits.horizon(h)), most)
+        count = draws.affordable(limits.horizon(h))
+        count = min(count, _DRAWS_IN_A_BATCH) if many and not draws.student else count
     count = min(limits.whole_number(count, "draws", 1, limits.NUMBERS), draws.values.shape[1])
     members: Drawn = _WithNormalErrors.of(draws.table(draws.spaced(count)))
     if draws.unseen:
         members = _WithHeavyTails(**vars(members), draws=draws)
-    return Solution(draws.panel, draws.entries, f"Posterior of {label}", average=Ensemble(members))
+    return Solution(
+        draws.panel,
+        draws.entries,
+        f"Posterior of {draws.spec if many else draws.entries.model.spec(0)}",
+        average=Ensemble(members),
+    )

@@ -93,9 +93,11 @@ class Paths:
         variance = np.maximum(
             scipy.signal.fftconvolve(psi**2, scales, axes=0)[: self.steps], scales
         )
-        mean_variance = (psi**2).cumsum(0) * self.nu / (self.nu - 2)
+        # A draw of nu near 2 would swamp a transformed series' moments, so all share one factor.
+        unit = (psi**2).cumsum(0) * self.sigma**2
+        factor = (unit * self.nu / (self.nu - 2)).mean(1) / unit.mean(1)
         centre = self.series(self.run(0.0))[self.known :]
-        return centre, self.sigma * np.sqrt(variance), self.sigma * np.sqrt(mean_variance)
+        return centre, self.sigma * np.sqrt(variance), np.sqrt(unit * factor[:, None])
 
 
 def noise(draws: Draws, picks: Rows, length: int, rng: np.random.Generator) -> np.ndarray:

@@ -196,12 +196,12 @@ class Posterior(Facade[Draws]):
         By default that is all of them, or fewer where gaps in a long season make each one slow.
         """
         return Forecast(
-            solution_of(self._state, str(self.model), h, draws).forecast(h, exog), many=False
+            solution_of(self._state, h, draws, many=False).forecast(h, exog), many=False
         )
 
     def simulate(self, h: int, paths: int = 1000, seed: int = 0, exog: Exog = None) -> SeriesOut:
         """Sample paths (paths, h) from the end of the data; the columns are dates for pandas."""
-        return solution_of(self._state, str(self.model), h, None).simulate(h, paths, seed, exog)
+        return solution_of(self._state, h, many=False).simulate(h, paths, seed, exog)
 
     def append(self, new_y: OneSeries, exog: Exog = None) -> "Posterior":
         """The posterior given further observations, as sampling the whole series would give it.

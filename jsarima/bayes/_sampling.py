@@ -195,6 +195,7 @@ def _one_with_heavy_tails(
 ) -> None:
     (row,), spec = rows, draws.spec
     y, x = padded(draws.panel, rows)
+    x = x * draws.entries.model.columns[rows, None]
     held = x[0][:, draws.columns] @ np.nan_to_num(draws.unknowns.held_beta)
     z = draws.entries.model.scale.take(rows).transformed(y)[0] - held
     w = difference(z, spec.lags)

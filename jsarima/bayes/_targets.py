@@ -101,11 +101,13 @@ class Pasts:
 
 def _read(draws: Draws, block: Block) -> tuple[Estimates, list[_Group]]:
     spec, columns = draws.spec, draws.free_columns
-    entries = block.blank(spec, draws.fixed)
+    entries = block.blank(spec, draws.fixed, lam=draws.entries.model.scale.lam[block.series])
     y = block.less_fixed(entries, block.transformed(entries))
     entries = refusals.by_size(entries, spec, y, _estimated(draws, entries))
     first, settled, groups = Extent.of(y).first, [], []
-    for rows, data in standardize(spec, y, block.x[..., columns], np.flatnonzero(entries.usable)):
+    for rows, data in standardize(
+        spec, y, block.columns(entries)[..., columns], np.flatnonzero(entries.usable)
+    ):
         part = refusals.degenerate(entries.take(rows), spec, data, columns)
         part = part.with_values((..., columns), beta=data.least_squares)
         part = refusals.exact(part, data.exact & part.usable & ("sigma" not in draws.fixed))

@@ -12,7 +12,6 @@ from jsarima.cli import output, reading
 from jsarima.cli.messages import say
 from jsarima.cli.models import recipe_of
 from jsarima.data.inputs import read_panel, read_series
-from jsarima.facade import unwrap
 from jsarima.results.forecast import Forecast, read_levels
 from jsarima.selection.description import describe, describe_effects
 
@@ -59,7 +58,7 @@ def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Result:
     forecast = fit.forecast(args.horizon, future)
     if not args.quiet:
         say(f"{'Average of models around ' * (args.average or args.best)}{fit.model}")
-        for remark in describe(fit) if args.best else [*describe_effects(unwrap(fit)), *fit.notes]:
+        for remark in describe(fit) if args.best else [*describe_effects(fit), *fit.notes]:
             say(f"note: {remark}")
     return _Result(forecast, forecast.to_frame(args.levels).reset_index(names="ds"), [0])
 
@@ -87,7 +86,7 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
         return None
     if not args.quiet:
         _report(fits.to_frame()[usable])
-        for remark in describe(fits) if args.best else describe_effects(unwrap(fits)):
+        for remark in describe(fits) if args.best else describe_effects(fits):
             say(f"note: {remark}")
     forecast = fits.forecast(args.horizon, future, progress=progress)
     table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]

@@ -37,8 +37,7 @@ class Panel:
     target_col: str = "y"
     index_name: Hashable = None
     source_index: pd.Index | None = None  # a single series' index, if it needed no sorting or gaps
-    elected_period: int | None = None  # the period of the whole data set, if this is one part
-    elected_seasons: tuple[float, ...] | None = None  # likewise
+    beside_dates: bool = False  # whether it is a part of a batch that has dates
     drift_runs_on: bool = False  # whether a drift counts the `elapsed` points, as terms always do
 
     def __len__(self) -> int:
@@ -53,34 +52,48 @@ class Panel:
         lengths.flags.writeable = False
         return lengths
 
+    @property
+    def first_observed(self) -> np.ndarray:
+        """The position of each series' first observation. It is past the end if there is none."""
+        seen = np.append(np.flatnonzero(~np.isnan(self.values)), len(self.values))
+        return seen[seen.searchsorted(self.offsets[:-1])] - self.offsets[:-1]
+
     @cached_property
     def periods(self) -> np.ndarray:
         """The seasonal period that each series' frequency suggests, or 0 where it has no dates."""
         return self.calendar.periods()
 
-    @property
-    def period_votes(self) -> np.ndarray:
-        """A weight for each period: about the number of usable points that have it."""
-        weights = self.lengths + 1.0
-        weights[list(self.problems)] = 1e-9
-        return np.bincount(self.periods, weights * self.calendar.known, minlength=1)
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """A number for each series, which those of one frequency share.
+
+        A series that is unusable, or too short to show its frequency, gets the commonest.
+        """
+        examples, which = self.calendar.frequencies()
+        if len(examples) == 1:
+            return which
+        kinds = [
+            (self.calendar.spacing(row), self.calendar.cycles(row)) for row in examples.tolist()
+        ]
+        which = np.array([kinds.index(kind) for kind in kinds])[which]
+        return np.where(self._votes > 0, which, np.bincount(which, self._votes).argmax())
 
     @cached_property
     def period(self) -> int | None:
         """The period that the dates suggest. If the series differ, that of the most points."""
-        return self.elected_period or int(self.period_votes.argmax()) or None
+        votes = np.bincount(self.periods, self._votes + 1e-9 * self.calendar.known, minlength=1)
+        return int(votes.argmax()) or None
 
     @property
     def seasons(self) -> tuple[float, ...]:
         """All the seasons that the dates suggest, for the series that have the usual one."""
-        if self.elected_seasons is not None:
-            return self.elected_seasons
         usual = self.periods == self.period
         return self.calendar.cycles(int((usual * self.lengths).argmax())) if usual.any() else ()
 
     @property
-    def has_dates(self) -> bool:
-        return any(spacing is not None for spacing in self.calendar.spacings()[0])
+    def lacks_dates(self) -> bool:
+        """Whether an option that needs dates is a mistake. A batch's undated series go without."""
+        return not (self.beside_dates or any(self.calendar.spacings()[0]))
 
     @property
     def optional_terms(self) -> tuple[Regressor, ...]:
@@ -97,6 +110,15 @@ class Panel:
         """The panel with `problems` brought up to date with its numbers."""
         data = self.values, self.offsets, self.exog, self.exog_names
         return replace(self, problems=find_problems(*data, self.calendar, self.faults, self.terms))
+
+    def with_columns_of(self, other: "Panel") -> "Panel":
+        """With only the regressors and terms that another panel has."""
+        exog = self.exog[:, np.array([self.exog_names.index(x) for x in other.exog_names], int)]
+        return replace(self, exog=exog, exog_names=other.exog_names, terms=other.terms)
+
+    def without_terms(self) -> "Panel":
+        names = self.given_names
+        return replace(self, exog=self.exog[:, : len(names)], exog_names=names, terms=())
 
     def without_regressors(self) -> "Panel":
         return replace(self, exog=self.exog[:, :0], exog_names=(), terms=())
@@ -164,7 +186,7 @@ class Panel:
     def among(self, rows: np.ndarray) -> str:
         """The opening of a note on some series of a batch, which names the first."""
         others = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
-        return f"Series {self.ids[rows[0]]}{others}: " * (len(self) > 1)
+        return f"Series {self.ids[rows[0]]}{others}: " * (len(self) > 1 or self.beside_dates)
 
     def index(self, row: int) -> pd.Index:
         if self.source_index is not None:
@@ -217,6 +239,13 @@ class Panel:
     def native(self, frame: pd.DataFrame) -> FrameOut:
         """A pandas frame as the kind that came in. For polars, a named index becomes columns."""
         return frames.native(self.kind, frame)
+
+    @property
+    def _votes(self) -> np.ndarray:
+        """About the number of each series' usable points, where its frequency is known."""
+        votes = (self.lengths + 1.0) * self.calendar.known
+        votes[list(self.problems)] = 0
+        return votes
 
     @property
     def _indexed(self) -> bool:

@@ -18,7 +18,7 @@ from jsarima.data.exog import split
 from jsarima.data.rows import listed
 from jsarima.data.terms.seasons import LocalClock
 from jsarima.distributed import _frames
-from jsarima.distributed._job import Job, elect, empty_results
+from jsarima.distributed._job import Job, empty_results
 from jsarima.results.forecast import read_levels
 from jsarima.runtime import workers
 from jsarima.selection.auto import AutoSARIMA
@@ -83,8 +83,9 @@ def forecast(
     if isinstance(recipe.model, AutoSARIMA) and "period" in options:
         period = options.pop("period")
         recipe = Recipe.of("auto" if model is None else model, options).changed(period=period)
-    model = recipe.model
-    inspect.signature(model.fit_batch).bind(data, **recipe.options)  # a misspelt option fails here
+    inspect.signature(recipe.model.fit_batch).bind(
+        data, **recipe.options
+    )  # a misspelt option fails here
     h, levels = limits.horizon(h), read_levels(levels)
     keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     data = _frames.open_frame(data, "data", id_col, time_col)
@@ -103,13 +104,9 @@ def forecast(
         time_type = time_type.base
     empty = empty_results({id_col: id_type, time_col: time_type}, levels)
     job = Job(recipe, h, levels, [*names, *terms], keys, empty)
-    seasons = None, None
-    undecided = isinstance(model, AutoSARIMA) and model.period in (None, "all")
-    if undecided or model.box_cox == "auto" or options.get("outliers"):
-        seasons = dask.delayed(elect)([dask.delayed(job.votes)(part) for part in parts])
     # Keeping the pairs lets either frame be computed, at any time, without fitting again.
     run = dask.delayed(job.run)
-    pairs = dask.persist(*(run(*part, seasons) for part in zip(parts, futures, strict=True)))
+    pairs = dask.persist(*(run(*part) for part in zip(parts, futures, strict=True)))
     return Result(*(_frames.from_parts([pair[i] for pair in pairs], empty[i]) for i in (0, 1)))
 
 

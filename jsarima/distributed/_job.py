@@ -3,16 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jsarima.data.inputs import read_panel
 from jsarima.regression.estimates import CRITERIA
 from jsarima.runtime import workers
 from jsarima.selection.recipe import Recipe
-
-Seasons = tuple[int | None, tuple[float, ...] | None]  # the usual period, and all of them
-Ballot = tuple[np.ndarray, Seasons]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +20,12 @@ class Job:
     keys: dict[str, str]
     empty: tuple[pd.DataFrame, pd.DataFrame]
 
-    def votes(self, part: pd.DataFrame) -> Ballot:
-        """A partition's `Panel.period_votes`, and the seasons that go with its own period."""
-        if not len(part):
-            return np.zeros(1), (None, ())
-        panel = read_panel(part, self.exog, **self.keys)
-        return panel.period_votes, (panel.period, panel.seasons)
-
-    def run(
-        self, part: pd.DataFrame, future: pd.DataFrame | None, elected: Seasons
-    ) -> tuple[pd.DataFrame, ...]:
+    def run(self, part: pd.DataFrame, future: pd.DataFrame | None) -> tuple[pd.DataFrame, ...]:
         if not len(part):
             return self.empty
-        period, seasons = elected
         panel = read_panel(part, self.exog, **self.keys)
-        panel = replace(panel, elected_period=period, elected_seasons=seasons)
+        # The series of one partition may all be too short to show their dates' frequency.
+        panel = replace(panel, beside_dates=not panel.calendar.axis(0).counts)
         with workers.inline():  # Dask already runs a task on each core
             fits = self.recipe.fit_batch(panel)
             frames = (
@@ -49,14 +36,6 @@ class Job:
             frame[empty.columns].astype(empty.dtypes)
             for frame, empty in zip(frames, self.empty, strict=True)
         )
-
-
-def elect(ballots: list[Ballot]) -> Seasons:
-    """The period and seasons of the whole data set, as its `Panel` would find them."""
-    votes, seasons = zip(*ballots, strict=True)
-    periods = np.concatenate([np.arange(len(ballot)) for ballot in votes])
-    period = int(np.bincount(periods, np.concatenate(votes)).argmax()) or None
-    return period, dict(seasons).get(period)
 
 
 def empty_results(

@@ -13,16 +13,21 @@ from jaxtyping import PyTree
 
 from jsarima.core.layout import Layout
 from jsarima.core.likelihood import Innovations, Sample, innovations, log_likelihood, sum_of_squares
+from jsarima.core.polynomials import difference
 from jsarima.data.panel import Panel
 from jsarima.estimation.curvature import inverse_information
 from jsarima.estimation.maximize import lanes_for
 from jsarima.estimation.objective import Objective
+from jsarima.estimation.precision import inverse_root
 from jsarima.regression.design import combined, padded
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.outcome import EXACT
+from jsarima.regression.spec import Spec
 from jsarima.regression.standardize import Standardized, standardize
 from jsarima.runtime import kernels, workers
 from jsarima.runtime.compilation import Effort
+
+_FEW_POINTS = 9  # a pulse has 8 after three differences
 
 
 def standard_errors(panel: Panel, entries: Estimates, kind: str) -> np.ndarray:
@@ -62,10 +67,37 @@ def covariances(
             at, in_order = (group[:, None], places), data.sample
             if kind != "hessian" and in_order.dummies is not None:  # they mix the points' errors
                 in_order = next(standardize(spec, y, free_x, group))[1].sample
+            rare = _rare(spec, y[group], free_x[group]) if kind != "hessian" else None
             correlation[np.ix_(group, places, places)], stderr[at] = _covariances(
-                entries.take(group), data, in_order, columns, estimated[at], kind, vectorised
+                entries.take(group), data, in_order, columns, estimated[at], rare, kind, vectorised
             )
     return correlation, stderr
+
+
+def has_rare_columns(panel: Panel, entry: Estimates) -> bool:
+    y, x = padded(panel, entry.series)
+    flat, x = entry.flattened(x)
+    y[:, entry.values.length[0] :], spec = np.nan, entry.model.spec(0)
+    return bool(_rare(spec, y, x[..., flat.model.design.estimated(spec, entry.values.fixed)]).any())
+
+
+def _rare(spec: Spec, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Which columns rest, after the differences, on so few points that the fit leaves those with
+    no residual to speak of. Their gradients then say nothing of their variance."""
+    x = difference(np.where(np.isnan(y)[..., None], np.nan, x).swapaxes(0, 1), spec.lags)
+    size = np.fmax.reduce(np.abs(x), axis=0, initial=0)
+    squares = np.nan_to_num(x / np.where(size > 0, size, 1)) ** 2
+    return (size > 0) & (squares.sum(0) ** 2 < _FEW_POINTS * (squares**2).sum(0))
+
+
+def _with_expected_scores(
+    scores: np.ndarray, directions: np.ndarray, curved: np.ndarray
+) -> np.ndarray:
+    """Scores whose part along some `directions` (rows, count, size) has the variance that the
+    Hessian implies. `curved` is the information times each direction."""
+    root = inverse_root(curved @ directions.mT)
+    pulled = (root @ curved).mT
+    return np.concatenate([scores - pulled @ (root @ directions @ scores), pulled], axis=2)
 
 
 def _covariances(
@@ -74,6 +106,7 @@ def _covariances(
     in_order: Sample,
     columns: np.ndarray,
     free: np.ndarray,
+    rare: np.ndarray | None,
     kind: str,
     vectorised: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -113,6 +146,12 @@ def _covariances(
         scores, (rows, axes) = np.zeros((count, size, in_order.observed.shape[1])), free.nonzero()
         if len(rows):
             scores[rows, axes] = along(_pointwise_slopes, in_order, np.eye(size)[axes], rows)
+    if rare is not None and len((at := np.nonzero(rare & free[:, :m]))[0]):
+        directions, curved = np.zeros((2, count, m, size))
+        moves = np.linalg.inv(data.to_beta).mT[at]
+        directions[at[0], at[1], :m] = moves / np.abs(moves).max(1, keepdims=True)
+        curved[at] = -along(_hessian_product, data.sample, directions[at], at[0]) * free[at[0]]
+        scores = _with_expected_scores(np.nan_to_num(scores), directions, curved)
     natural = np.ones_like(point)
     natural[:, -1] = point[:, -1]
     covariance, known = inverse_information(information_times, free, natural)

@@ -171,9 +171,10 @@ class EffectSearch:
         live = np.einsum("rii->ri", gram) > DEPENDENT**2 * 1e3 * (columns**2).sum(2)
         live[:, :-1] &= data.observed.sum(1)[:, None] >= self.offer.least_points
         gram *= live[:, None] & live[..., None]
-        masks = [choice.masks for choice in self.offer.choices]
         chosen = entries.model.columns[:, optional] & live[:, :-1]
-        chosen = optional_terms.choose_columns(gram, masks, chosen, entries.values.nobs)
+        chosen = optional_terms.choose_columns(
+            gram, self.offer.choices, chosen, entries.values.nobs
+        )
         return entries.with_model((..., optional), columns=chosen)
 
     def _choose_shocks(self, entries: Estimates, data: "_Group") -> Estimates:

@@ -1,5 +1,6 @@
 """Estimate one model's ARMA coefficients, sigma2 and required regressors on a block of series."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,12 +59,16 @@ class Estimator:
             raise ValueError(
                 f"{method} takes no start, optimizer or fixed ARMA term: use method='ml'."
             )
+        if method in _CLASSICAL and options.max_steps is not None:
+            warnings.warn(f"{method} runs no optimiser, so max_steps does nothing.", stacklevel=4)
         with_fixed = tuple(block for block in layout.blocks if not free[block.at].all())
         objective = Objective(layout, with_fixed, method == "css")
         usual_steps = MAX_STEPS if options.optimizer is None else _STEPS_OF_OTHER_OPTIMISERS
         steps, dtype = int(options.max_steps or usual_steps), np.dtype(options.dtype).name
         maximiser = Maximiser(objective, ids is not None, options.optimizer, steps, dtype)
-        starts = read_starts(objective, names, fixed, options.start, ids)
+        starts = read_starts(
+            objective, [*names, *design.names[design.optional]], fixed, options.start, ids
+        )
         return cls(spec, method, maximiser, fixed, free, starts)
 
     def in_double_precision(self) -> "Estimator":

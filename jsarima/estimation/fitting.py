@@ -15,9 +15,10 @@ from jsarima.estimation.options import Options
 from jsarima.prediction import predict
 from jsarima.regression import refusals
 from jsarima.regression.block import Block, each_block_of, split
+from jsarima.regression.design import combined
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.extent import Extent
 from jsarima.regression.outcome import FAILED, FALLBACK, NOT_CONVERGED, Note, Outcome
-from jsarima.regression.shocks import LS
 from jsarima.runtime import workers
 
 _ROUNDED = 2e-3  # the most that float32 may have got a log-likelihood wrong by
@@ -33,11 +34,8 @@ def fit_panel(
     panel: Panel, estimator: Estimator, offer: Offer, progress: bool | None = None
 ) -> Estimates:
     """An entry for each series, in order. One that cannot be fitted has a status and a reason."""
-    if offer:
-        if estimator.method != "ml":
-            raise ValueError(f"outliers and calendar need method='ml', not {estimator.method!r}.")
-        # Effects are estimated in turns with the model, which float32 is too coarse to settle.
-        estimator = estimator.in_double_precision()
+    if offer and estimator.method != "ml":
+        raise ValueError(f"outliers and calendar need method='ml', not {estimator.method!r}.")
     work = partial(_fit_series, panel, estimator, offer)
     return Estimates.join(workers.each_block(work, split(panel), "Fitting", progress))
 
@@ -47,11 +45,11 @@ def refit_panel(
 ) -> Estimates:
     """Each entry keeps its orders, lambda and effects. One without a fit stays so."""
 
-    def work(rows: np.ndarray) -> Estimates:
-        return _refit_series(panel, entries.take(np.sort(rows)), vectorised)
+    def work(rows: np.ndarray) -> tuple[np.ndarray, Estimates]:
+        return np.sort(rows), _refit_series(panel, entries.take(np.sort(rows)), vectorised)
 
-    refitted = each_block_of(entries, panel.lengths, work, "Refitting", progress)
-    return Estimates.join([*refitted, entries.take(~entries.usable)])
+    refitted = each_block_of(entries, panel.lengths[entries.series], work, "Refitting", progress)
+    return entries.updated(refitted)
 
 
 def next_requests(panel: Panel, estimator: Estimator) -> list[Callable[[], object]]:
@@ -78,47 +76,75 @@ def _fit_series(panel: Panel, estimator: Estimator, offer: Offer, series: np.nda
     entries = block.blank(spec, estimator.fixed)
     entries = replace(entries, values=replace(entries.values, method=estimator.method))
     entries = _fit_block(block, estimator, entries, every_start=True)
-    if offer:
-        effects = EffectSearch(
-            block, offer, partial(estimator.fit, block), estimator.maximiser.vectorised
-        )
-        entries = effects.joint(effects.chosen(entries, spec.box_cox == "auto"), every_start=True)
-    if estimator.maximiser.dtype == "float64":
-        return _scored(panel, estimator, entries) if estimator.method == "css" else entries
-    # Fits in float32 are checked in float64, and repeated in it if rounding may have spoiled them.
+    if estimator.maximiser.dtype == "float32":
+        entries = _checked_in_double_precision(panel, estimator, entries)
+    elif estimator.method == "css":
+        entries = _scored(panel, estimator, entries)
+    if not offer:
+        return entries
+    # Effects are estimated in turns with the model, which float32 is too coarse to settle.
+    fit, vectorised = (
+        partial(estimator.in_double_precision().fit, block),
+        estimator.maximiser.vectorised,
+    )
+    effects = EffectSearch(block, offer, fit, vectorised)
+    return effects.joint(effects.chosen(entries, spec.box_cox == "auto"), every_start=True)
+
+
+def _checked_in_double_precision(
+    panel: Panel, estimator: Estimator, entries: Estimates
+) -> Estimates:
+    """Score fits made in float32, and repeat in float64 those that rounding may have spoiled."""
     scored = _scored(panel, estimator, entries)
     spoiled = np.isin(scored.status, (FAILED, NOT_CONVERGED))
     if estimator.method != "css":
         spoiled |= ~np.isclose(scored.values.loglik, entries.values.loglik, 0, _ROUNDED, True)
     if not spoiled.any():
         return scored
-    again = _fit_series(panel, estimator.in_double_precision(), offer, entries.series[spoiled])
-    return Estimates.join([scored.take(~spoiled), again])
+    again = _fit_series(panel, estimator.in_double_precision(), Offer(), entries.series[spoiled])
+    return scored.updated([(np.flatnonzero(spoiled), again)])
 
 
 def _refit_series(panel: Panel, old: Estimates, vectorised: bool) -> Estimates:
-    block, design = Block.of(panel, old.series), old.model.design
+    design, block = old.model.design, Block.of(panel, old.series)
     fixed = {name: old.parameters[0, old.names.index(name)] for name in old.values.fixed}
-    # A level shift at the first point, which `apply` may leave, is a part of the mean.
-    absorbed = (old.shocks.kinds == LS) & (old.shocks.times == 0) & old.model.trend[:, :1]
-    entries = replace(old, shocks=old.shocks.only(~absorbed), outcome=Outcome.ok(len(old)))
-    entries = refusals.by_values(
-        entries.with_values(length=panel.lengths[old.series]), panel, block.y
+    entries = replace(old, outcome=Outcome.ok(len(old))).with_values(
+        length=panel.lengths[old.series]
     )
-    # A regressor that was zero throughout may have come into use, or the reverse.
+    entries = refusals.by_values(entries, panel, block.y)
+    # A regressor that never changed may have come into use, or the reverse.
     entries = entries.with_model((..., design.required), columns=~block.idle(entries))
+    entries, half_slope = _with_new_patterns(block, entries)
+    theta, drift = entries.pattern.halves_slope, design.names.index("drift")
+    offset = entries.pattern.effect(block.y.shape[1]) + half_slope[:, None] * block.x[..., drift]
+    entries = entries.with_model((theta, drift), columns=False).with_values((theta, drift), beta=0)
     flat, x = entries.flattened(block.x)
-    block, options, parts = replace(block, x=x), Options(method=old.values.method, fixed=fixed), []
+    options, parts = Options(method=old.values.method, fixed=fixed), []
     for spec, rows in flat.model.by_differences_and_trend():
         estimator = Estimator.of(
             spec, flat.model.design, options, panel.ids if vectorised else None
         )
-        part = _fit_block(block, estimator, flat.take(rows), every_start=False)
+        alike = Block(panel, old.series[rows], block.y[rows], x[rows], offset[rows])
+        part = _fit_block(alike, estimator, flat.take(rows), every_start=False)
         part = part.unflattened(entries.take(rows))
-        parts.append(_scored(panel, estimator, part) if estimator.method == "css" else part)
-    refitted = Estimates.join(parts)
-    still_short = (old.status == FALLBACK) & ~refitted.usable
-    return Estimates.join([refitted.take(~still_short), old.take(still_short)])
+        parts.append((rows, _scored(panel, estimator, part) if estimator.method == "css" else part))
+    entries = entries.updated(parts).with_model((theta, drift), columns=True)
+    entries = entries.with_values((theta, drift), beta=half_slope[theta])
+    still_short = np.flatnonzero((old.status == FALLBACK) & ~entries.usable)
+    return entries.updated([(still_short, old.take(still_short))])
+
+
+def _with_new_patterns(block: Block, entries: Estimates) -> tuple[Estimates, np.ndarray]:
+    """The standard members of an average estimate those apart from the likelihood."""
+    pattern = entries.pattern
+    if not (pattern.present | pattern.halves_slope).any():
+        return entries, np.zeros(len(entries))
+    beta = entries.values.beta[:, entries.model.design.required]
+    with np.errstate(invalid="ignore"):
+        errors = block.cleaned(entries) - combined(block.required(entries), beta)
+        cycles = Extent.of(errors).seen > 2 * pattern.levels.shape[1]
+        pattern, half_slope = pattern.estimated(errors, pattern.present & cycles)
+    return replace(entries, pattern=pattern), half_slope
 
 
 def _fit_block(

@@ -1,5 +1,6 @@
 """The values that a user gives for parameters, to hold or to start from."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from jsarima.estimation.options import Start
 from jsarima.estimation.starts import default_starts
 
 _RANDOM_STARTS = 20_000
+_EFFECT = re.compile(r"(AO|LS|TC)\[")
 
 
 def read_fixed(fixed: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
@@ -55,7 +57,9 @@ def _given_starts(
             raise ValueError(f"start has a row for none of the series' ids, such as {ids[0]!r}.")
         start = frame.reindex(ids)
     starts = np.zeros((1 if ids is None else len(ids), layout.count))
-    for name, value in _named(start, names, "start").items():
+    # A fit's parameters may name the terms and shocks that it chose, which are chosen anew.
+    effects = [x for x in getattr(start, "keys", tuple)() if _EFFECT.match(str(x))]
+    for name, value in _named(start, names + effects, "start").items():
         if name in layout.names:  # the others are profiled out, and need no start
             starts[:, layout.names.index(name)] = np.nan_to_num(np.asarray(value, float))
     return starts

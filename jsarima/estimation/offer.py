@@ -1,8 +1,7 @@
 """What a fit may add to its model by itself: shocks, and the terms of the calendar or a season."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,34 +14,16 @@ from jsarima.estimation.options import Options
 _MOST_PAIRS = 20
 
 
-class Choice(NamedTuple):
-    """Alternative terms, of which a series takes at most one."""
-
-    terms: tuple[Regressor, ...]
-    masks: np.ndarray  # (terms, the design's optional columns)
-
-
 @dataclass(frozen=True, eq=False)
 class Offer:
     shock_kinds: tuple[str, ...] = ()
     critical: float | None = None
-    choices: tuple[Choice, ...] = ()
+    # For each group of alternative terms, of which a series takes at most one, a mask of each.
+    choices: tuple[np.ndarray, ...] = ()
     least_points: tuple[float, ...] = ()  # how long a series must be to use each optional column
 
     def __bool__(self) -> bool:
         return bool(self.shock_kinds or self.choices)
-
-    def narrowed(self, panel: Panel, used: np.ndarray) -> Panel:
-        """The panel with the fewest optional terms that hold the columns `used` in any row."""
-        needed = []
-        for terms, masks in self.choices:
-            columns = masks.any(0)
-            for row in np.unique(used[used[:, columns].any(1)][:, columns], axis=0):
-                needed.append(terms[(masks[:, columns] >= row).all(1).argmax()])
-        terms = tuple(term for term in panel.terms if not term.optional) + _widest(needed)
-        names = panel.given_names + _names(terms)
-        exog = panel.exog[:, np.array([panel.exog_names.index(name) for name in names], int)]
-        return replace(panel, exog=exog, exog_names=names, terms=terms)
 
 
 def offered(
@@ -56,7 +37,7 @@ def offered(
         if season not in given and panel.lengths.max() >= fourier(season, 1).least_points(period)
     ]
     if options.calendar:
-        if not panel.has_dates:
+        if panel.lacks_dates:
             raise ValueError("calendar=True needs dates: give the series a date index or column.")
         alternatives += calendar_candidates(panel, options.country)
     alternatives = [as_optional(group) for group in alternatives]
@@ -68,12 +49,19 @@ def offered(
     offer = Offer(
         options.shock_kinds,
         None if options.critical is None else float(options.critical),
-        tuple(
-            Choice(x, np.array([np.isin(names, term.names) for term in x])) for x in alternatives
-        ),
+        tuple(np.array([np.isin(names, term.names) for term in x]) for x in alternatives),
         tuple(term.least_points(period) for term in terms for _ in term.names),
     )
     return with_terms(panel, terms), offer
+
+
+def narrowed(panel: Panel, used: Set[str]) -> Panel:
+    """The panel with the least of its optional terms that holds the `used` columns."""
+    kept = (x.narrowed(used) for x in panel.optional_terms if not used.isdisjoint(x.names))
+    terms = (*(term for term in panel.terms if not term.optional), *kept)
+    return panel.with_columns_of(
+        replace(panel, exog_names=panel.given_names + _names(terms), terms=terms)
+    )
 
 
 def _names(terms: Iterable[Regressor]) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ _POINTS_FOR_EACH = 4  # of the observations, for each column that is chosen
 
 
 def choose_columns(
-    gram: np.ndarray, groups: list[np.ndarray], chosen: np.ndarray, nobs: np.ndarray
+    gram: np.ndarray, groups: tuple[np.ndarray, ...], chosen: np.ndarray, nobs: np.ndarray
 ) -> np.ndarray:
     """Revise which columns each row uses, one group after another.
 

@@ -20,7 +20,7 @@ from jsarima import limits
 from jsarima.aliases import FilePath
 from jsarima.files.atomic import replacing
 
-VERSION = 2
+VERSION = 3
 MOST_BYTES = 4 * 8 * limits.NUMBERS  # of all the arrays, unpacked
 MOST_MANIFEST_BYTES = 2**28
 

@@ -1,6 +1,7 @@
 """A panel as JSON and plain arrays. Old files must keep opening, so only add to this form."""
 
 import datetime as dt
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
@@ -30,6 +31,7 @@ def dump(panel: Panel) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "axes": [_dump_axis(axis) for axis in panel.calendar.axes],
         "regressors": list(panel.given_names),
         "terms": [[term.kind, *term.saved()] for term in panel.terms],
+        "terms_elapsed": [term.elapsed for term in panel.terms],
         "faults": [[int(row), fault] for row, fault in panel.faults.items()],
     }
     arrays = {
@@ -75,6 +77,8 @@ def _restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, A
     if not consistent:
         raise ValueError("its parts do not agree")
     terms = tuple(RESTORERS[kind](*saved) for kind, *saved in meta["terms"])
+    counts = zip(terms, meta.get("terms_elapsed", [0] * len(terms)), strict=True)
+    terms = tuple(replace(term, elapsed=int(count)) for term, count in counts)
     given = len(terms) - int(meta.get("optional_terms", 0))
     terms = terms[:given] + as_optional(terms[given:])
     if terms:

@@ -12,9 +12,12 @@ from jsarima.prediction.members import Members
 from jsarima.prediction.moving import moved
 from jsarima.prediction.normal import Normal, StudentT
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.outcome import OK
+from jsarima.regression.shocks import Shocks
 
 # Each shock counts towards the forecasts' variance as a residual of so many standard deviations.
 _AS_A_RESIDUAL = 5
+_LEAST_DOF = 4
 _NUMBERS_AT_ONCE = 2**22
 
 
@@ -63,9 +66,26 @@ class Arima(Members):
     def moved(self, old: Panel, new: Panel, offsets: np.ndarray) -> Self:
         return replace(self, entries=moved(self.entries, old, new, offsets))
 
+    def knowing(self, points: np.ndarray) -> Self:
+        shocks = self.entries.shocks
+        shocks = shocks.only(shocks.times < points[self.series, None])
+        return replace(self, entries=replace(self.entries, shocks=shocks))
+
     def continued(self, panel: Panel, vectorised: bool) -> Self:
         entries = predict.with_likelihood(panel, self.entries, vectorised=vectorised)
-        return replace(self, entries=entries).take(entries.usable)
+        return replace(self, entries=entries)
+
+    def widened(self) -> Self:
+        """For an average: wider for the shocks, and for what was estimated.
+
+        With k coefficients from n points, they add k/n to the variance (Akaike's final prediction
+        error), and an uncertain sigma gives it the variance of a t on n - k degrees of freedom.
+        """
+        entries, n, k = self.entries, self.entries.values.nobs, self.parameters - 1
+        growth = np.maximum((n + k) / np.maximum(n - k - 2, _LEAST_DOF), 1)
+        sigma2 = entries.values.sigma2 * shock_risk(entries.shocks, n)
+        sigma2 = sigma2 * np.where(entries.status == OK, growth, 1)
+        return self.of(entries.with_values(sigma2=sigma2), self.weight)
 
     def renumbered(self, series: np.ndarray) -> Self:
         return replace(self, series=series, entries=replace(self.entries, series=series))
@@ -97,13 +117,9 @@ class Drawn(Arima):
         return 1
 
 
-def with_shock_risk(entries: Estimates) -> Estimates:
-    """For forecasts, with a larger sigma2: a series that has had shocks will have more.
+def shock_risk(shocks: Shocks, nobs: np.ndarray) -> np.ndarray:
+    """A factor on sigma2 for forecasts: a series that has had shocks will have more.
 
     Counting the shocks in full would let one gross error widen every limit for good.
     """
-    if not entries.shocks.places:
-        return entries
-    count, values = entries.shocks.present.sum(1), entries.values
-    growth = 1 + count * _AS_A_RESIDUAL**2 / np.maximum(values.nobs, 1)
-    return entries.with_values(sigma2=values.sigma2 * growth)
+    return 1 + shocks.present.sum(1) * _AS_A_RESIDUAL**2 / np.maximum(nobs, 1)

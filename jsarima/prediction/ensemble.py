@@ -84,9 +84,12 @@ class Ensemble:
         return rng.permutation(np.vstack([x.paths(panel, future, n, rng) for x, n in counts if n]))
 
     def continued(self, panel: Panel, chosen: Estimates, vectorised: bool) -> "Ensemble":
+        return self.map(lambda members: members.continued(panel, vectorised)).of_usable(chosen)
+
+    def of_usable(self, chosen: Estimates) -> "Ensemble":
         """New data may rule out a member, as a zero does one in logs. The others carry on, or
         failing any, the `chosen` model."""
-        left = self.map(lambda members: members.continued(panel, vectorised))
+        left = replace(self, arima=self.arima.take(self.arima.entries.usable))
         left = left.map(lambda members: members.take(chosen.usable[members.series]))
         alone = chosen.take(~np.isin(chosen.series, left.arima.series))
         alone = alone.within(self.arima.entries.model.layout)

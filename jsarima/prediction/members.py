@@ -49,9 +49,17 @@ class Members(Table):
         """For `apply`, where each new series starts `offsets` points into the old one."""
         return self
 
+    def knowing(self, points: np.ndarray) -> Self:
+        """For a dynamic prediction: without events that only later points of each series showed."""
+        return self
+
     def continued(self, panel: Panel, vectorised: bool) -> Self:
         """After `append` or `apply`: the members that the new data does not rule out."""
         return self
+
+    def refitted(self, panel: Panel) -> Self:
+        """Estimated again on the series as they now stand."""
+        raise ValueError(f"The average holds {self.label!r}, which cannot be refitted. Fit anew.")
 
     def of_series(self, rows: np.ndarray) -> Self:
         """The members of the series at `rows`, which may repeat, and are numbered afresh."""

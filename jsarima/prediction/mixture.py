@@ -56,6 +56,11 @@ class Components(Table):
     def has_mean(self) -> np.ndarray:
         return np.ones(self.weight.shape, bool)
 
+    @property
+    def least(self) -> np.ndarray:
+        """The lower end of each component's range."""
+        return np.full(self.weight.shape, -np.inf)
+
     def on_a_common_scale(self) -> tuple[Self, Callable[[np.ndarray], np.ndarray]]:
         """The components on a scale where they are cheaper to mix, and the way back from it."""
         return self, lambda values: values
@@ -74,10 +79,26 @@ class Mixture:
 
     @classmethod
     def gather(cls, members: Sequence[tuple[np.ndarray, Components]], floored: np.ndarray) -> Self:
-        """From lists of components, each with their series in ascending order."""
-        kinds = [_by_series(*kind, len(floored)) for kind in members]
+        """From lists of components, each with the series that they belong to."""
+        by_kind: dict[type, list[tuple[np.ndarray, Components]]] = {}
+        for pair in members:
+            by_kind.setdefault(type(pair[1]), []).append(pair)
+        kinds = [_by_series(pairs, len(floored)) for pairs in by_kind.values()]
         total = sum(kind.weight.sum(1, keepdims=True) for kind in kinds)
         return cls(tuple(replace(kind, weight=kind.weight / total) for kind in kinds), floored)
+
+    @classmethod
+    def join(cls, parts: Sequence[tuple[np.ndarray, "Mixture"]]) -> "Mixture":
+        """From mixtures that each hold the series at some rows."""
+        if len(parts) == 1:
+            return parts[0][1]
+        floored, members = np.empty(sum(len(rows) for rows, _ in parts), bool), []
+        for rows, mixture in parts:
+            floored[rows] = mixture.floored
+            members += [
+                (rows[np.nonzero(x.weight)[0]], x.take(x.weight > 0)) for x in mixture.kinds
+            ]
+        return cls.gather(members, floored)
 
     @classmethod
     def blend(cls, mixtures: Sequence[Self], shares: np.ndarray) -> Self:
@@ -101,6 +122,12 @@ class Mixture:
     @property
     def has_mean(self) -> np.ndarray:
         return self.each(lambda kind: ~kind.has_mean).sum(1) == 0
+
+    @property
+    def least(self) -> np.ndarray:
+        """The least outcome that each series can have."""
+        least = self.each(lambda kind: kind.least).min(1)
+        return np.where(self.floored, np.maximum(least, 0), least)
 
     def take(self, rows: Rows) -> "Mixture":
         return Mixture(tuple(kind.take(rows) for kind in self.kinds), self.floored[rows])
@@ -146,12 +173,12 @@ class Mixture:
         return total
 
     def each(self, method: Callable[[Components], np.ndarray]) -> np.ndarray:
-        """A result for every component. A spare one, which has no weight, repeats the first's."""
+        """A result for every component. A spare one, which has no weight, repeats another's."""
         if len(self.kinds) == 1:
             return method(self.kinds[0])
         values = np.hstack([method(kind) for kind in self.kinds])
         rows, spare = np.nonzero(self.weight == 0)
-        values[rows, spare] = values[rows, 0]
+        values[rows, spare] = values[rows, self.weight.argmax(1)[rows]]
         return values
 
 
@@ -192,8 +219,11 @@ def _solved(mixture: Mixture, probability: float) -> np.ndarray:
     return low
 
 
-def _by_series(series: np.ndarray, flat: Components, count: int) -> Components:
+def _by_series(pairs: list[tuple[np.ndarray, Components]], count: int) -> Components:
     """A row for each series. One with fewer components gets spare ones, which have no weight."""
+    series, flat = np.concatenate([x for x, _ in pairs]), Components.stack([x for _, x in pairs])
+    if len(pairs) > 1:
+        flat = flat.take(np.argsort(series, kind="stable"))
     sizes = np.bincount(series, minlength=count)
     if (sizes == sizes[0]).all():
         return flat.map(lambda x: x.reshape(count, sizes[0], *x.shape[1:]))

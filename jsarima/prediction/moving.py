@@ -5,29 +5,46 @@ from dataclasses import replace
 import numpy as np
 
 from jsarima.data.panel import Panel
+from jsarima.prediction import predict
 from jsarima.regression.estimates import Estimates
-from jsarima.regression.shocks import LS, TC, Shocks
+from jsarima.regression.shocks import AO, LS, TC
 
 
 def moved(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Estimates:
-    """Each new series starts `offsets` points into the old one."""
-    shocks = _shared_shocks(entries, old, new, offsets) if entries.shocks.places else entries.shocks
-    return replace(entries, shocks=shocks, pattern=entries.pattern.moved(offsets[entries.series]))
+    """Each new series starts `offsets` points into the old one.
 
-
-def _shared_shocks(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Shocks:
-    """A shock belongs to the data that showed it: it stays where the new series has that point.
-
-    What is left of those before the new start becomes one level shift and one temporary change.
+    An outlier belongs to the value that showed it. What a shock does to later points belongs to the
+    model, and so carries on into a series that starts after it.
     """
-    shocks, series = entries.shocks, entries.series[:, None]
+    entries = replace(entries, pattern=entries.pattern.moved(offsets[entries.series]))
+    if not entries.shocks.places:
+        return entries
+    series, shocks = entries.series[:, None], entries.shocks
     times = shocks.times - offsets[series]
-    at = times.clip(0)
-    kept = (at < new.lengths[series]) & (at + offsets[series] < old.lengths[series])
-    before = old.values.take(old.offsets[series] + at + offsets[series], mode="clip")
-    kept &= before == new.values.take(new.offsets[series] + at, mode="clip")
+    within = (times >= 0) & (times < new.lengths[series]) & shocks.present
+    then = old.values.take(old.offsets[series] + shocks.times, mode="clip")
+    same = within & (then == new.values.take(new.offsets[series] + times, mode="clip"))
+    lasts = shocks.present & (shocks.kinds != AO)
+    kept = same | (lasts & (within | (times < 0)))
+
+    def loglik(kept: np.ndarray) -> np.ndarray:
+        tried = _with(entries, times, kept)
+        return predict.with_likelihood(new, tried, vectorised=len(new) > 1).values.loglik
+
+    # Where the new series has another value on the date of a shock that lasts, the data decide.
+    doubtful = lasts & within & ~same
+    for place in np.flatnonzero(doubtful.any(0)):
+        without = kept & (np.arange(shocks.places) != place)
+        kept[:, place] &= ~(doubtful[:, place] & (loglik(without) > loglik(kept)))
+    return _with(entries, times, kept)
+
+
+def _with(entries: Estimates, times: np.ndarray, kept: np.ndarray) -> Estimates:
+    """With the kept shocks at new times. What is left of those before the start becomes one level
+    shift and one temporary change."""
+    shocks, at = entries.shocks, times.clip(0)
     lasting, fading = (kept & (times <= 0) & (shocks.kinds == kind) for kind in (LS, TC))
-    kept &= (times >= 0) & ~lasting & ~fading
+    kept = kept & ~lasting & ~fading
     lasting &= entries.model.lost[:, None] == 0  # differences ignore a level
     left = [(shocks.sizes * x).sum(1) for x in (lasting, fading * shocks.decay ** (at - times))]
     first = np.tile([LS, TC], (len(entries), 1))
@@ -36,4 +53,6 @@ def _shared_shocks(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarr
         np.hstack([first, shocks.kinds]),
         np.column_stack([*left, shocks.sizes]),
     )
-    return shocks.only(np.column_stack([lasting.any(1), fading.any(1), kept]))
+    return replace(
+        entries, shocks=shocks.only(np.column_stack([lasting.any(1), fading.any(1), kept]))
+    )

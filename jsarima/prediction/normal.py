@@ -26,6 +26,10 @@ class Normal(Components):
     def has_mean(self) -> np.ndarray:
         return ~(self.scale.lam < 0)
 
+    @property
+    def least(self) -> np.ndarray:
+        return np.where(self.has_transform & (self.scale.lam != 1), 0.0 - self.scale.shift, -np.inf)
+
     def moments(self, floored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lam, rows = self.scale.lam, self.has_transform
         mean, variance = self.centre.copy(), self._variance()

@@ -10,12 +10,16 @@ from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jsarima import limits
+from jsarima.aliases import Exog
 from jsarima.core import boxcox, forecast, series
 from jsarima.core.layout import FIELDS
 from jsarima.core.likelihood import Sample
 from jsarima.core.params import Params
 from jsarima.core.polynomials import differencing_polynomial
+from jsarima.data.exog import split
+from jsarima.data.extend import future_exog
 from jsarima.data.inputs import read_series
+from jsarima.data.terms.seasons import LocalClock
 from jsarima.regression.spec import Spec
 from jsarima.runtime import settings
 
@@ -45,9 +49,9 @@ def regression(
 
 @settings.unchecked()
 def log_prob(
-    spec: Spec, params: Params, y: Values, exog: Values | None, scales: Values | None = None
+    spec: Spec, params: Params, y: Values, exog: Exog, scales: Values | None = None
 ) -> Array:
-    values = _as_series(y, exog, scales)
+    values, exog = _read(y, exog, scales, 0)
     if len(values) <= sum(spec.lags):
         raise ValueError(
             f"{spec} needs more than {sum(spec.lags)} points, and y has {len(values)}."
@@ -64,10 +68,10 @@ def log_prob(
 
 @settings.unchecked()
 def predict(
-    spec: Spec, params: Params, y: Values, h: int, exog: Values | None, scales: Values | None = None
+    spec: Spec, params: Params, y: Values, h: int, exog: Exog, scales: Values | None = None
 ) -> tuple[Array, Array]:
     h = limits.horizon(h)
-    values = _as_series(y, exog, scales)
+    values, exog = _read(y, exog, scales, h)
     if len(values) < sum(spec.lags):
         raise ValueError(f"{spec} needs {sum(spec.lags)} points, and y has {len(values)}.")
     coefficients, sigma2, errors, trend, scales, invalid = regression(
@@ -81,8 +85,9 @@ def predict(
 
 
 @settings.unchecked()
-def simulate(spec: Spec, params: Params, n: int, seed: int | Array, exog: Values | None) -> Array:
+def simulate(spec: Spec, params: Params, n: int, seed: int | Array, exog: Exog) -> Array:
     n = limits.whole_number(n, "n", 1, limits.LENGTH)
+    _, exog = _read(np.zeros(n), exog, None, 0)
     coefficients, sigma2, beta, _ = _unpack(spec, params, 0.0)
     is_number = np.ndim(seed) == 0 and jnp.issubdtype(jnp.result_type(seed), jnp.integer)
     key = jax.random.key(seed) if is_number else seed
@@ -110,6 +115,25 @@ def restored_moments(spec: Spec, mean: Array, variance: Array) -> tuple[Array, A
 
 
 simulate_path = jax.jit(forecast.simulate, static_argnames=("layout", "fast"))
+
+
+def _read(
+    y: Values, exog: Exog, scales: Values | None, h: int
+) -> tuple[np.ndarray | Array, Values | None]:
+    """The points, and the regressors as one array: those given, and then the terms' columns."""
+    tables, names, terms = split(exog, 1)
+    values, tables = _as_series(y, *tables, scales), tables + names
+    if terms:
+        panel = read_series(y if isinstance(y, pd.Series) else np.zeros(len(values)), terms)
+        tables.append(np.vstack([panel.exog, *(future_exog(panel, None, h) if h else ())]))
+        if any(isinstance(term, LocalClock) for term in terms):
+            values = panel.values
+    if len(tables) < 2:
+        return values, next(iter(tables), None)
+    tables = [x if isinstance(x, jax.Array) else np.asarray(x, float) for x in tables]
+    return values, (jnp if any(isinstance(x, jax.Array) for x in tables) else np).column_stack(
+        tables
+    )
 
 
 def _as_series(y: Values, *beside: object) -> np.ndarray | Array:
@@ -161,7 +185,7 @@ def _design(spec: Spec, beta: Array, exog: Values | None, steps: int) -> Array:
             exog = exog if isinstance(exog, jax.Array) else np.asarray(exog, float)
         except (TypeError, ValueError) as error:
             raise TypeError(
-                "Here exog must be one array of numbers, not regressor terms."
+                "Here exog must hold numbers: js.regressors.columns gives those of terms."
             ) from error
         exog = jnp.asarray(exog, beta.dtype)
         if exog.ndim not in (1, 2) or len(exog) != steps:

@@ -20,7 +20,7 @@ from jsarima.runtime import kernels, workers
 
 Result = TypeVar("Result")
 
-_IDLE = Note("The model leaves out what is zero wherever y is observed: {names}.")
+_IDLE = Note("The model leaves out what never changes where y is observed: {names}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +31,39 @@ class Block:
     series: np.ndarray
     y: np.ndarray  # (series, time), as given
     x: np.ndarray  # (series, time, columns)
+    offset: np.ndarray | None = None  # as y: what is taken off the transformed series
 
     @classmethod
     def of(cls, panel: Panel, series: np.ndarray) -> "Block":
         return cls(panel, series, *padded(panel, series))
 
-    def blank(self, spec: Spec, fixed: Mapping[str, float] | None = None) -> Estimates:
-        """An entry for each series, with its lambda and `fixed` values. Bad data is refused."""
-        design, period, fixed = Design.of(self.panel), self.period(spec.layout), fixed or {}
-        model = Models.of(spec, design, len(self.series))
-        entries = Estimates.blank(model, self.series, self.panel.lengths[self.series], period)
+    def blank(
+        self,
+        spec: Spec,
+        fixed: Mapping[str, float] | None = None,
+        *,
+        lam: np.ndarray | None = None,
+        levelled: bool = False,
+    ) -> Estimates:
+        """An entry for each series, with its lambda and `fixed` values. Bad data is refused.
+
+        An automatic lambda is chosen unless `lam` has one. For `levelled`, see `idle`.
+        """
+        design, fixed = Design.of(self.panel), fixed or {}
+        model, lengths = Models.of(spec, design, len(self.series)), self.panel.lengths[self.series]
+        entries = Estimates.blank(model, self.series, lengths, self.period(spec.layout))
         if fixed:
             values = replace(entries.values, fixed=tuple(fixed)).put(..., beta=design.filled(fixed))
             entries = replace(entries, values=values)
         if spec.box_cox == "auto":
-            entries = entries.with_lambda(boxcox.choose_lambda(model.scale.shifted(self.y), period))
+            chosen = self._lambdas(model.scale.shifted(self.y), spec.layout)
+            entries = entries.with_lambda(
+                chosen if lam is None else np.where(np.isnan(lam), chosen, lam)
+            )
         entries = refusals.by_values(entries, self.panel, self.y)
         if not self.panel.exog_names:
             return entries
-        idle, names = self.idle(entries), np.array(design.names[design.required])
+        idle, names = self.idle(entries, levelled), np.array(design.names[design.required])
         entries = entries.with_model((..., design.required), columns=~idle)
         return entries.noted(
             idle.any(1) & entries.usable, _IDLE, names=lambda i: listed(names[idle[i]].tolist())
@@ -59,10 +73,18 @@ class Block:
         """The model's shortest season, or else that of the dates."""
         return layout.period if layout.period > 1 else self.panel.period
 
-    def idle(self, entries: Estimates) -> np.ndarray:
-        """Which required columns are zero wherever y is observed, and have no fixed coefficient."""
-        design, seen = entries.model.design, ~np.isnan(self.original(entries))
-        moves = ((self.required(entries) != 0) & seen[..., None]).any(1) & entries.usable[:, None]
+    def idle(self, entries: Estimates, levelled: bool = False) -> np.ndarray:
+        """Which required columns the data says nothing of, and have no fixed coefficient.
+
+        They are zero wherever y is observed. Or they belong to a term and are constant there, in a
+        model that has a mean or differences, or that will be `levelled` by one of those.
+        """
+        model, seen = entries.model, ~np.isnan(self.original(entries))
+        design, x = model.design, self.x[self._rows(entries), :, model.design.required]
+        levelled = levelled | model.trend[:, :1] | (model.lost[:, None] > 0)
+        is_term = design.where(lambda group: group.is_term)[design.required]
+        level = x[np.arange(len(x)), seen.argmax(1)] * (is_term & levelled)
+        moves = ((x != level[:, None]) & seen[..., None]).any(1) & entries.usable[:, None]
         return ~moves & ~design.named(entries.values.fixed)[design.required]
 
     def original(self, entries: Estimates) -> np.ndarray:
@@ -71,7 +93,8 @@ class Block:
     def transformed(self, entries: Estimates) -> np.ndarray:
         """The series on each entry's scale, or all gaps for one that was refused."""
         y = np.where(entries.usable[:, None], self.original(entries), np.nan)
-        return entries.model.scale.transformed(y)
+        z = entries.model.scale.transformed(y)
+        return z if self.offset is None else z - self.offset[self._rows(entries)]
 
     def cleaned(self, entries: Estimates) -> np.ndarray:
         """The transformed series less their optional terms and shocks."""
@@ -87,11 +110,29 @@ class Block:
         return y - combined(self.columns(entries), beta) if beta.any() else y
 
     def columns(self, entries: Estimates) -> np.ndarray:
-        return self.x[self._rows(entries)]
+        """The design, with zeros for a required column that an entry leaves out."""
+        x, required = self.x[self._rows(entries)], entries.model.design.required
+        if not entries.model.columns[:, required].all():
+            x = x.copy()
+            x[..., required] *= entries.model.columns[:, None, required]
+        return x
 
     def required(self, entries: Estimates) -> np.ndarray:
-        """The columns that the user asked for, without the mean and the drift."""
-        return self.x[self._rows(entries), :, entries.model.design.required]
+        """Likewise, only those that the user asked for, without the mean and the drift."""
+        required = entries.model.design.required
+        return self.x[self._rows(entries), :, required] * entries.model.columns[:, None, required]
+
+    def _lambdas(self, y: np.ndarray, layout: Layout) -> np.ndarray:
+        """Guerrero's, by the model's shortest season or else by each series' own."""
+        periods = (
+            self.panel.periods[self.series]
+            if layout.period == 1
+            else np.full(len(y), layout.period)
+        )
+        lam = np.empty(len(y))
+        for period in np.unique(periods).tolist():
+            lam[periods == period] = boxcox.choose_lambda(y[periods == period], period)
+        return lam
 
     def _rows(self, entries: Estimates) -> np.ndarray | slice:
         if np.array_equal(entries.series, self.series):

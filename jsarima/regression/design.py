@@ -1,6 +1,6 @@
 """The columns of a regression, in named groups that each have a role."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +16,8 @@ class Group(NamedTuple):
     role: Role
     names: tuple[str, ...]
     optional: bool = False  # whether each series chooses for itself to have these columns or not
+    is_term: bool = False  # whether they are a function of time
+    chosen: bool = False  # whether the fit added them, and may drop them again
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Design:
 
     @classmethod
     def of(cls, panel: Panel) -> "Design":
-        terms = (Group(term.role, term.names, term.optional) for term in panel.terms)
+        terms = (Group(x.role, x.names, x.optional, True, x.optional) for x in panel.terms)
         return cls((*cls().groups, Group(Role.GIVEN, panel.given_names), *terms))
 
     def __len__(self) -> int:
@@ -60,8 +62,9 @@ class Design:
             sum(len(group.names) for group in self.groups if not group.optional), len(self)
         )
 
-    def with_role(self, role: Role) -> np.ndarray:
-        return np.array([group.role is role for group in self.groups for _ in group.names])
+    def where(self, test: Callable[[Group], bool]) -> np.ndarray:
+        """A mask of the columns whose group passes a test."""
+        return np.array([test(group) for group in self.groups for _ in group.names])
 
     def named(self, names: Collection[str]) -> np.ndarray:
         """A mask of the columns that have one of these names."""

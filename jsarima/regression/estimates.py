@@ -52,7 +52,7 @@ class Estimates(Table):
         rows, unknown = len(series), np.full(len(series), np.nan)
         zeros = np.zeros(model.arma.shape), np.zeros(model.columns.shape)
         values = Values(*zeros, unknown, unknown, np.zeros(rows, np.int64), np.array(length))
-        effects = Shocks.none(rows, period), Pattern(np.zeros((rows, 0)))
+        effects = Shocks.none(rows, period), Pattern.none(rows)
         return cls(np.array(series), model, values, *effects, Outcome.ok(rows))
 
     @classmethod
@@ -96,7 +96,9 @@ class Estimates(Table):
     def mean(self, x: np.ndarray, role: Role | None = None) -> np.ndarray:
         """What the regression adds to each transformed series, or its part that has one role."""
         beta = self.values.beta
-        total = combined(x, beta if role is None else beta * self.model.design.with_role(role))
+        total = combined(
+            x, beta if role is None else beta * self.model.design.where(lambda x: x.role is role)
+        )
         if self.shocks.places and role in (None, Role.SHOCK):
             total += self.shocks.effect(x.shape[1])
         if self.pattern.levels.size and role in (None, Role.SEASON):
@@ -128,7 +130,7 @@ class Estimates(Table):
         """
         model, shocks = self.model, self.shocks
         groups = (group._replace(optional=False) for group in model.design.groups)
-        design = Design((*groups, Group(Role.SHOCK, self._shock_names)))
+        design = Design((*groups, Group(Role.SHOCK, self._shock_names, chosen=True)))
         model = replace(model, design=design, columns=np.hstack([model.columns, shocks.present]))
         values = replace(self.values, beta=np.hstack([self.values.beta, shocks.sizes]))
         x = np.concatenate([x, shocks.columns(x.shape[1]).mT], axis=2) * model.columns[:, None]
@@ -136,7 +138,8 @@ class Estimates(Table):
 
     def unflattened(self, before: "Estimates") -> "Estimates":
         """With the design and the shocks that these entries had `before` they were flattened."""
-        shocks = replace(before.shocks, sizes=self.values.beta[:, len(before.model.design) :])
+        at = ..., before.of_shocks
+        shocks = replace(before.shocks, sizes=self.values.beta[at]).only(self.model.columns[at])
         return replace(self.on(before.model.design), shocks=shocks)
 
     @property

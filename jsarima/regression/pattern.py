@@ -1,6 +1,6 @@
-"""A fixed seasonal pattern, as the Theta method takes out of a series."""
+"""A fixed seasonal pattern and a halved slope, as the Theta method takes out of a series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from jsarima.table import Table
 @dataclass(frozen=True, eq=False)
 class Pattern(Table):
     levels: np.ndarray  # (rows, period): by position modulo the period; mostly there are none
+    halves_slope: np.ndarray  # whether the drift is half the least-squares slope
+
+    @classmethod
+    def none(cls, rows: int) -> "Pattern":
+        return cls(np.zeros((rows, 0)), np.zeros(rows, bool))
 
     @property
     def present(self) -> np.ndarray:
@@ -29,7 +34,14 @@ class Pattern(Table):
         """For series that start so many points later."""
         period = self.levels.shape[1]
         seasons = (np.arange(period) + offsets[:, None]) % max(period, 1)
-        return Pattern(np.take_along_axis(self.levels, seasons, axis=1))
+        return replace(self, levels=np.take_along_axis(self.levels, seasons, axis=1))
+
+    def estimated(self, y: np.ndarray, seasonal: np.ndarray) -> tuple["Pattern", np.ndarray]:
+        """With the patterns of the `seasonal` rows of y, and also each row's halved slope or 0."""
+        pattern, period = self, self.levels.shape[1]
+        if seasonal.any():
+            pattern = self.put(seasonal, levels=shrunk_pattern(y[seasonal], period))
+        return pattern, np.where(self.halves_slope, _slope(y - pattern.effect(y.shape[1])) / 2, 0)
 
 
 def shrunk_pattern(y: np.ndarray, period: int) -> np.ndarray:
@@ -64,3 +76,14 @@ def shrunk_pattern(y: np.ndarray, period: int) -> np.ndarray:
     means = (means - (means.sum(1) / seasons)[:, None]) * (count > 0)
     signal = (count * means**2).sum(1) / (seasons - 1)
     return means * (np.maximum(signal - noise, 0) / np.where(signal > 0, signal, 1))[:, None]
+
+
+def _slope(y: np.ndarray) -> np.ndarray:
+    """Of each row's least-squares line. The sums run in order, so padding changes no digit."""
+
+    def total(x: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(y), 0, x).cumsum(1)[:, -1:]
+
+    time = np.arange(y.shape[1]) + 0 * y
+    time -= total(time) / total(np.ones_like(y))
+    return (total(time * y) / total(time**2))[:, 0]

@@ -110,6 +110,10 @@ def degenerate(
     """Refuse a regression on these columns that has no unique solution, or too little noise."""
     names = [entries.model.design.names[column] for column in columns]
     collinear = data.collinear[:, : len(columns)] & entries.model.columns[:, columns]
+    if collinear.any():  # what the fit added by itself drops out
+        chosen = entries.model.design.where(lambda group: group.chosen)[columns]
+        kept = entries.model.columns[:, columns] & ~(collinear & chosen)
+        entries, collinear = entries.with_model((..., columns), columns=kept), collinear & ~chosen
     entries = entries.refused(data.unidentified, _HIDDEN_SEASON).refused(
         collinear.any(1),
         _COLLINEAR,

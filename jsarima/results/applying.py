@@ -14,23 +14,24 @@ from jsarima.data.panel import Panel
 from jsarima.data.rows import listed
 from jsarima.data.terms import evaluate
 from jsarima.prediction.moving import moved
+from jsarima.results.batches import Batch
 from jsarima.results.solution import Solution
 
 
 def to_series(solution: Solution, y: OneSeries, exog: Exog) -> Solution:
     new = read_series(y, _with_terms(solution.panel, exog))
-    applied = _applied(solution, new)
+    applied = _applied(solution, _in_order(solution.panel, new))
     if applied.panel.problems:
         raise ValueError(applied.panel.problems[0])
     return applied.one()
 
 
-def to_batch(solution: Solution, data: ManySeries, exog: Exog) -> Solution:
+def to_batch(batch: Batch, data: ManySeries, exog: Exog) -> Batch:
     """Each series of `data` under the parameters of the fitted one with its id, or its position."""
-    old = solution.panel
+    old = batch.panel
     keys = {"id_col": old.id_col, "time_col": old.time_col, "target_col": old.target_col}
     new = read_panel(data, _with_terms(old, exog, columns.is_frame(data)), **keys)
-    return _applied(solution.take(_sources(old, new)), new)
+    return batch.take(_sources(old, new)).on(_in_order(old, new), _applied)
 
 
 def _applied(solution: Solution, new: Panel) -> Solution:
@@ -59,6 +60,16 @@ def _with_terms(old: Panel, exog: Exog, in_a_frame: bool = False) -> Exog:
             else "exog was given, but the model has no regressors to be given: leave it out"
         )
     return exog if items and not (old.terms or names) else [*items, *names, *old.terms]
+
+
+def _in_order(old: Panel, new: Panel) -> Panel:
+    """With the given regressors in the order of the fit's."""
+    labels = [None if name == f"x{i}" else name for i, name in enumerate(new.given_names, 1)]
+    order = np.r_[
+        choose(labels, old.given_names) if labels else [], len(labels) : len(new.exog_names)
+    ]
+    names = old.given_names + new.exog_names[len(labels) :]
+    return replace(new, exog=new.exog[:, order.astype(int)], exog_names=names)
 
 
 def _sources(old: Panel, new: Panel) -> np.ndarray:
@@ -110,12 +121,8 @@ def _offsets(solution: Solution, new: Panel) -> np.ndarray:
 
 
 def _in_phase(old: Panel, new: Panel, offsets: np.ndarray) -> Panel:
-    """With the old panel's order of columns. Its terms and drift count from the old first point."""
-    labels = [None if name == f"x{i}" else name for i, name in enumerate(new.given_names, 1)]
-    elapsed, exog = (
-        offsets + old.elapsed,
-        new.exog[:, choose(labels, old.given_names) if labels else []],
-    )
+    """With the old panel's terms and drift, which count time from the old first point."""
+    elapsed, exog = offsets + old.elapsed, new.without_terms().exog
     if old.terms:
         made = evaluate(old.terms, new.calendar, elapsed, 0 * elapsed, new.lengths)
         exog = np.concatenate([exog, made], axis=1)

@@ -1,5 +1,6 @@
 """Models fitted to many series."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,17 +10,18 @@ import pandas as pd
 from jsarima import ragged
 from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries, Time
 from jsarima.facade import Facade
-from jsarima.regression.estimates import CRITERIA
+from jsarima.regression.estimates import CRITERIA, Estimates
 from jsarima.regression.outcome import NOT_CONVERGED
 from jsarima.results import applying, saved, shocks, spans, uncertainty
+from jsarima.results.batches import Batch
 from jsarima.results.collection import Collection
 from jsarima.results.fit import Fit
+from jsarima.results.fit_notes import about_data
 from jsarima.results.forecast import Forecast
-from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
 
 
-class BatchFit(Collection[Fit], Facade[Solution]):
+class BatchFit(Collection[Fit], Facade[Batch]):
     """A fit for each series, as `SARIMA.fit_batch` and `auto_sarima_batch` return it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that could not be fitted.
@@ -36,81 +38,99 @@ class BatchFit(Collection[Fit], Facade[Solution]):
 
     _noun = "fit"
 
-    def __init__(self, solution: Solution) -> None:
-        self._state: Solution = solution
-        self._panel, self._entries = solution.panel, solution.entries
+    def __init__(self, batch: Batch) -> None:
+        self._state: Batch = batch
+        super().__init__(
+            batch.panel,
+            batch.each(lambda x: x.entries.outcome),
+            self._each(lambda x: x.values.nobs),
+        )
 
     @property
     def params(self) -> FrameOut:
         """A frame of estimates, with NaN where a series' model lacks the parameter."""
-        return self._parameter_frame(self._entries.parameters)
+        return self._frame(self._estimates)
 
     @property
     def stderr(self) -> FrameOut:
         """Standard errors, laid out as `params`."""
-        return self._parameter_frame(self._stderr)
+        return self._frame(self._by_name(self._stderr))
 
     @property
     def outliers(self) -> FrameOut:
         """The shocks that `outliers=True` found: as `Fit.outliers`, with the ids first."""
-        entries = self._entries
-        stderr = (
-            self._stderr[:, entries.of_shocks] if entries.shocks.places else entries.shocks.sizes
+        tables = []
+        for i, (rows, part) in enumerate(self._state.parts):
+            entries = part.entries
+            stderr = (
+                self._stderr[i][:, entries.of_shocks]
+                if entries.shocks.places
+                else entries.shocks.sizes
+            )
+            series, times, columns = shocks.table(entries, stderr)
+            tables.append({"series": rows[series], "times": times} | columns)
+        order = np.argsort(np.concatenate([table["series"] for table in tables]), kind="stable")
+        joined = {
+            name: np.concatenate([table[name] for table in tables])[order] for name in tables[0]
+        }
+        return replace(self._panel, time_col="time").frame_at(
+            joined.pop("series"), joined.pop("times"), joined
         )
-        return replace(self._panel, time_col="time").frame_at(*shocks.table(entries, stderr))
 
     @property
     def cleaned(self) -> FrameOut:
         """A long frame of the series without the effects of their `outliers`."""
-        panel = self._panel
+        panel, values = self._panel, np.empty(len(self._panel.values))
+        for rows, part in self._state.parts:
+            at = ragged.ranges(panel.offsets[rows], panel.lengths[rows])
+            values[at] = shocks.cleaned(part.panel, part.entries)
         points = ragged.owners(panel.lengths), ragged.ranges(0 * panel.lengths, panel.lengths)
-        return panel.frame_at(*points, {panel.target_col: shocks.cleaned(panel, self._entries)})
+        return panel.frame_at(*points, {panel.target_col: values})
 
     @property
     def converged(self) -> np.ndarray:
         """Whether the optimiser stopped at an optimum."""
-        return self._entries.status < NOT_CONVERGED
+        return self._outcome.status < NOT_CONVERGED
 
     @property
     def loglik(self) -> np.ndarray:
         """The exact log-likelihoods."""
-        return np.where(self._entries.usable, self._entries.values.loglik, np.nan)
+        return np.where(self._outcome.usable, self._each(lambda x: x.values.loglik), np.nan)
 
     @property
     def aic(self) -> np.ndarray:
         """As `Fit.aic`."""
-        return self._entries.criterion("aic")
+        return self._criterion("aic")
 
     @property
     def aicc(self) -> np.ndarray:
         """As `Fit.aicc`."""
-        return self._entries.criterion("aicc")
+        return self._criterion("aicc")
 
     @property
     def bic(self) -> np.ndarray:
         """As `Fit.bic`."""
-        return self._entries.criterion("bic")
+        return self._criterion("bic")
 
     @property
     def hqic(self) -> np.ndarray:
         """As `Fit.hqic`."""
-        return self._entries.criterion("hqic")
+        return self._criterion("hqic")
 
     def to_frame(self) -> FrameOut:
         """A row for each series: its model, status, reason, log-likelihood and criteria."""
-        entries = self._entries
         columns = {
-            "model": np.where(entries.usable, entries.model.labels(), ""),
-            "box_cox": entries.model.scale.lam,
+            "model": np.where(self._outcome.usable, self._each(lambda x: x.model.labels()), ""),
+            "box_cox": self._each(lambda x: x.model.scale.lam),
             "status": self.status,
             "reason": self.reason,
         }
         columns |= {"nobs": self.nobs, "loglik": self.loglik}
-        return self._frame(columns | {name: entries.criterion(name) for name in CRITERIA})
+        return self._frame(columns | {name: self._criterion(name) for name in CRITERIA})
 
     def summary(self) -> Summary:
         """How the estimates are spread, and what became of the series."""
-        table = pd.DataFrame(self._by_name(self._entries.parameters)).describe().T
+        table = pd.DataFrame(self._estimates).describe().T
         table = table.astype({"count": int})[["count", "min", "25%", "50%", "75%", "max"]]
         return summarize(
             f"{self._state.label}, on {len(self):,} series", self._counts(), table, self._notes()
@@ -143,11 +163,11 @@ class BatchFit(Collection[Fit], Facade[Solution]):
 
     def refit(self, *, progress: bool | None = None) -> "BatchFit":
         """As `Fit.refit`. A series without a fit stays so."""
-        return BatchFit(self._state.refit(progress))
+        return BatchFit(self._state.map(lambda part: part.refit(progress)))
 
     def save(self, path: FilePath) -> None:
         """Write the fits and their data to one file, atomically. `js.load` reads it."""
-        saved.save(path, "batch", self._state)
+        saved.save_batch(path, self._state)
 
     def __repr__(self) -> str:
         return self._describe(self._state.label)
@@ -155,16 +175,30 @@ class BatchFit(Collection[Fit], Facade[Solution]):
     def _member(self, row: int) -> Fit:
         return Fit(self._state.one(row))
 
+    def _about_data(self) -> list[str]:
+        return [note for part in self._state for note in about_data(part.panel, part.entries)]
+
+    def _each(self, column: Callable[[Estimates], np.ndarray]) -> np.ndarray:
+        return self._state.each(lambda part: column(part.entries))
+
+    def _criterion(self, name: str) -> np.ndarray:
+        return self._each(lambda entries: entries.criterion(name))
+
+    @property
+    def _estimates(self) -> dict[str, np.ndarray]:
+        return self._by_name([part.entries.parameters for part in self._state])
+
     @cached_property
-    def _stderr(self) -> np.ndarray:
-        return uncertainty.of_each(self._state)
+    def _stderr(self) -> list[np.ndarray]:
+        return [uncertainty.of_each(part) for part in self._state]
 
-    def _by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        present, names = self._entries.present, self._entries.names
-        values = np.where(present & self._entries.usable[:, None], values, np.nan)
-        shown = np.array(present.any(0))
-        shown[self._entries.of_shocks] = False  # see `outliers`
-        return {names[i]: values[:, i] for i in np.flatnonzero(shown)}
-
-    def _parameter_frame(self, values: np.ndarray) -> FrameOut:
-        return self._frame(self._by_name(values))
+    def _by_name(self, parts: list[np.ndarray]) -> dict[str, np.ndarray]:
+        """Columns for the parameters that any series has. The shocks are in `outliers`."""
+        columns: dict[str, np.ndarray] = {}
+        for (rows, part), values in zip(self._state.parts, parts, strict=True):
+            entries, present, names = part.entries, part.entries.present, part.entries.names
+            values = np.where(present & entries.usable[:, None], values, np.nan)
+            for i in np.delete(np.arange(len(names)), entries.of_shocks):
+                if present[:, i].any():
+                    columns.setdefault(names[i], np.full(len(self), np.nan))[rows] = values[:, i]
+        return columns | {"sigma2": columns.pop("sigma2")}

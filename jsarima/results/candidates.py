@@ -21,8 +21,11 @@ REJECTIONS = (
     "an AR root is near the unit circle",
     "an MA root is near the unit circle",
     "only screened: its approximate criterion was too high",
+    "scored only on the data of the search, which has changed since",
 )
-ACCEPTED, TOO_FEW, NO_VALUE, UNCONVERGED, AR_ROOT, MA_ROOT, SCREENED = range(len(REJECTIONS))
+ACCEPTED, TOO_FEW, NO_VALUE, UNCONVERGED, AR_ROOT, MA_ROOT, SCREENED, OUTDATED = range(
+    len(REJECTIONS)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,14 @@ class Candidates(Table):
         kept, new = ~np.isin(np.arange(len(self)), places[~accepted]), new.take(~accepted)
         return Candidates.join(
             [self.take(kept), new.take(_places(new, new) == np.arange(len(new)))]
+        )
+
+    def outdated(self, changed: np.ndarray) -> "Candidates":
+        """Without the scores of the series whose data has `changed`."""
+        rows = changed[self.series]
+        unscored = self.put(rows, loglik=np.nan, score=np.nan)
+        return unscored.put(
+            rows & (self.rejection == ACCEPTED) & (self.weight == 0), rejection=OUTDATED
         )
 
     def rescored(self, entries: Estimates) -> "Candidates":

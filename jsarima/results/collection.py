@@ -8,9 +8,7 @@ import pandas as pd
 
 from jsarima.aliases import FrameOut, SeriesKey
 from jsarima.data.panel import Panel
-from jsarima.regression.estimates import Estimates
-from jsarima.regression.outcome import STATUSES
-from jsarima.results.fit_notes import about_data
+from jsarima.regression.outcome import STATUSES, Outcome
 
 Member = TypeVar("Member")
 
@@ -20,9 +18,10 @@ _REASONS_SHOWN = 5
 class Collection(Generic[Member]):
     """A result for each series, found by position or by id."""
 
-    _panel: Panel
-    _entries: Estimates
     _noun: str  # for a member, in messages
+
+    def __init__(self, panel: Panel, outcome: Outcome, nobs: np.ndarray) -> None:
+        self._panel, self._outcome, self._nobs = panel, outcome, nobs
 
     @property
     def ids(self) -> pd.Index:
@@ -36,17 +35,17 @@ class Collection(Generic[Member]):
         "exact", "fallback" and "not_converged" have forecasts, as in `Fit.status`. "too_short",
         "bad_data" and "failed" have none.
         """
-        return self._entries.outcome.names
+        return self._outcome.names
 
     @property
     def reason(self) -> np.ndarray:
         """Why each status is not "ok", or what else there is to say; otherwise empty."""
-        return self._entries.outcome.reasons
+        return self._outcome.reasons
 
     @property
     def nobs(self) -> np.ndarray:
         """The observations in each likelihood."""
-        return self._entries.values.nobs.copy()
+        return self._nobs.copy()
 
     def by_id(self, key: SeriesKey) -> Member:
         """The result for the series with this id, even if ids are integers."""
@@ -57,8 +56,8 @@ class Collection(Generic[Member]):
 
     def __getitem__(self, key: SeriesKey) -> Member:
         row = self._panel.row_of(key)
-        if not self._entries.usable[row]:
-            name, reason = self._panel.ids[row], self._entries.outcome.reason(row)
+        if not self._outcome.usable[row]:
+            name, reason = self._panel.ids[row], self._outcome.reason(row)
             raise ValueError(f"Series {name} has no {self._noun}. {reason}")
         return self._member(row)
 
@@ -71,8 +70,11 @@ class Collection(Generic[Member]):
     def _member(self, row: int) -> Member:
         raise NotImplementedError
 
+    def _about_data(self) -> list[str]:
+        raise NotImplementedError
+
     def _counts(self) -> dict[str, int]:
-        counts = np.bincount(self._entries.status).tolist()
+        counts = np.bincount(self._outcome.status).tolist()
         return {status: count for status, count in zip(STATUSES, counts, strict=False) if count}
 
     def _describe(self, label: object) -> str:
@@ -80,11 +82,9 @@ class Collection(Generic[Member]):
         return f"<{type(self).__name__} of {label}: {counts}>"
 
     def _notes(self) -> list[str]:
-        troubled = np.flatnonzero(self._entries.status)[:_REASONS_SHOWN]
-        reasons = [
-            f"Series {self._panel.ids[i]}: {self._entries.outcome.reason(i)}" for i in troubled
-        ]
-        return reasons + about_data(self._panel, self._entries)
+        troubled = np.flatnonzero(self._outcome.status)[:_REASONS_SHOWN]
+        reasons = [f"Series {self._panel.ids[i]}: {self._outcome.reason(i)}" for i in troubled]
+        return reasons + self._about_data()
 
     def _frame(
         self, values: np.ndarray | dict[str, np.ndarray], columns: Sequence[str] | None = None

@@ -11,12 +11,14 @@ import pandas as pd
 from jsarima.aliases import Exog, FilePath, FrameOut, OneSeries, SeriesOut, Time, WholePeriods
 from jsarima.core.params import Params
 from jsarima.data.terms import Term
+from jsarima.estimation import covariance
 from jsarima.estimation.options import COVARIANCES
 from jsarima.facade import Facade
 from jsarima.prediction import predict
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.outcome import EXACT, NOT_CONVERGED, STATUSES
 from jsarima.results import applying, fit_notes, missed_effects, saved, shocks, spans, uncertainty
+from jsarima.results.batches import Batch
 from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
 from jsarima.results.summary import Summary, summarize
@@ -131,11 +133,8 @@ class Fit(Facade[Solution]):
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the fit, in words. The summary prints them."""
-        return (
-            fit_notes.about_fit(self._entry)
-            + fit_notes.about_data(self._panel, self._entry)
-            + self._missed
-        )
+        about_data = fit_notes.about_data(self._panel, self._entry)
+        return [*fit_notes.about_fit(self._entry), *about_data, *self._further_notes]
 
     @property
     def candidates(self) -> pd.DataFrame | None:
@@ -197,15 +196,13 @@ class Fit(Facade[Solution]):
         return self._panel.wrap(standardized, "standardized_residual")
 
     def to_params(self) -> Params:
-        """The estimates as `Params`, for `log_prob`, `predict` and the theoretical functions."""
-        entry, layout, design = self._entry, self._entry.model.layout, self._entry.model.design
-        coefficients, beta = entry.values.coefficients[0].copy(), entry.values.beta[0]
+        """The estimates as `Params`, for the pure functions with `exog=fit.terms`."""
+        entry, layout = self._entry, self._entry.model.layout
+        coefficients = entry.values.coefficients[0].copy()
         return Params(
             **{name: coefficients[at] for name, at in layout.fields.items()},
             sigma2=entry.values.sigma2[0],
-            beta=np.r_[
-                beta[design.trend][entry.model.trend[0]], beta[design.exog], entry.shocks.sizes[0]
-            ],
+            beta=shocks.beta(self._panel, entry),
             d=coefficients[-1] if layout.fractional else (),
         )
 
@@ -319,13 +316,15 @@ class Fit(Facade[Solution]):
         >>> fit.predict("1960-01", "1961-06", dynamic=True).horizon
         18
         """
-        return Forecast(spans.predicted(self._state, start, end, dynamic, exog), self, many=False)
+        return Forecast(
+            spans.predicted(Batch.whole(self._state), start, end, dynamic, exog), self, many=False
+        )
 
     def apply(self, y: OneSeries, exog: Exog = None) -> "Fit":
         """The same parameters and standard errors on another series, with its given regressors.
 
-        The drift and terms of time keep their phase by date. An outlier stays only if `y` has the
-        same value on its date.
+        The drift and terms of time keep their phase by date, and earlier shocks their lasting
+        effects. An additive outlier stays only if `y` has the same value on its date.
 
         >>> import jsarima as js
         >>> y = js.datasets.load("nile")
@@ -337,7 +336,8 @@ class Fit(Facade[Solution]):
     def refit(self) -> "Fit":
         """The same model, estimated again from the present estimates: after `append` or `apply`.
 
-        It keeps the orders, lambda, fixed values, calendar terms and the dates of any outliers.
+        It keeps the orders, lambda, fixed values, calendar terms, the dates of any outliers and the
+        weights of an average. A term or a shock that the data can no longer tell apart drops out.
 
         >>> import jsarima as js
         >>> y = js.datasets.load("nile")
@@ -368,8 +368,19 @@ class Fit(Facade[Solution]):
         return f"<Fit of {self._state.label}: {self.nobs:,} observations, AICc {self.aicc:.2f}>"
 
     @cached_property
-    def _missed(self) -> list[str]:
-        return missed_effects.notes(self._state, np.asarray(self.standardized_residuals))
+    def _further_notes(self) -> list[str]:
+        solution, source = self._state, self._state.origin or self._state
+        notes = missed_effects.notes(solution, np.asarray(self.standardized_residuals))
+        if solution.candidates is not None and solution.has_new_data[0]:
+            notes.append("The table of candidates is the search's, on the data that it was given.")
+        if solution.options.covariance != "hessian" and covariance.has_rare_columns(
+            source.panel, source.entries
+        ):
+            notes.append(
+                "A shock or regressor rests on too few points to show its own variance, so that "
+                "part of the covariance comes from the Hessian."
+            )
+        return notes
 
     @cached_property
     def _present(self) -> np.ndarray:

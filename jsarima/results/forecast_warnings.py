@@ -1,5 +1,7 @@
 """Warnings about a forecast that is computed rightly, but that nobody should take at its word."""
 
+import inspect
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,15 +14,27 @@ from jsarima.regression.estimates import Estimates
 _MEAN_OVER_MEDIAN, _BEYOND_THE_DATA = 10, 1e6
 
 
+def show(warning: str) -> None:
+    """As from the user's own line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("jsarima."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
 def of_idle_regressors(panel: Panel, entries: Estimates, future: np.ndarray) -> Iterator[str]:
-    unused = ~entries.model.columns[:, entries.model.design.required]
-    ignored = unused & future[..., : unused.shape[1]].any(1) & entries.usable[:, None]
+    """A model leaves out a column that never moved."""
+    unused = ~entries.model.columns[:, entries.model.design.required] & entries.usable[:, None]
+    if not unused.any():
+        return
+    before = panel.exog.take(panel.offsets[:-1] + panel.first_observed, axis=0, mode="clip")
+    ignored = unused & (future != before[:, None]).any(1)[:, : unused.shape[1]]
     if ignored.any():
         names = listed([panel.exog_names[i] for i in np.flatnonzero(ignored.any(0))])
         yield (
             f"{panel.among(np.flatnonzero(ignored.any(1)))}The forecast ignores future values of "
-            f"{names} that are not zero. The past ones are all zero, so the effect is unknown. To "
-            "state it, give fixed={name: effect} to a model's fit."
+            f"{names}, which never changed in the data that was fitted, so the effect is unknown. "
+            "To state it, give fixed={name: effect} to a model's fit."
         )
 
 

@@ -26,6 +26,7 @@ from jsarima.regression.pattern import Pattern
 from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import Shocks
 from jsarima.results import candidates as cs, format_1
+from jsarima.results.batches import Batch
 from jsarima.results.candidates import Candidates
 from jsarima.results.solution import Solution
 
@@ -43,11 +44,34 @@ _REJECTIONS = (
     cs.AR_ROOT,
     cs.MA_ROOT,
     cs.SCREENED,
+    cs.OUTDATED,
 )
 
 
 def save(path: FilePath, kind: str, solution: Solution) -> None:
     archive.write(path, kind, *dump(solution))
+
+
+def save_batch(path: FilePath, batch: Batch) -> None:
+    if len(batch.parts) == 1:
+        save(path, "batch", batch.parts[0][1])
+        return
+    parts = {f"part {i}": dump(solution) for i, solution in enumerate(batch)}
+    meta, arrays = _nested({"data": saved_panel.dump(batch.panel)} | parts)
+    owners = batch.gathered([np.full(len(solution.panel), i) for i, solution in enumerate(batch)])
+    archive.write(path, "mixed_batch", meta, arrays | {"parts": owners})
+
+
+def restore_mixed_batch(meta: Meta, arrays: Arrays) -> Batch:
+    panel = saved_panel.restore(meta["data"], within("data", arrays))
+    owners = _column(arrays, "parts", len(panel), dtype=np.int64)
+    parts = tuple(
+        (np.flatnonzero(owners == i), restore(meta[f"part {i}"], within(f"part {i}", arrays)))
+        for i in np.unique(owners)
+    )
+    agree = (np.array_equal(panel.lengths[rows], part.panel.lengths) for rows, part in parts)
+    _require(all(agree), "its parts do not fit the data")
+    return Batch(panel, parts)
 
 
 def dump(solution: Solution) -> State:
@@ -65,12 +89,9 @@ def dump(solution: Solution) -> State:
         parts |= {f"members: {x.label}": ({}, vars(x)) for x in solution.average.others}
     if solution.origin:
         parts["origin"] = dump(solution.origin)
-    meta = {"label": solution.label, "optional_terms": len(solution.panel.optional_terms)}
-    meta |= {name: getattr(solution.options, name) for name in LASTING}
-    return (
-        meta | {part: meta for part, (meta, _) in parts.items()},
-        {f"{part}/{name}": x for part, (_, arrays) in parts.items() for name, x in arrays.items()},
-    )
+    meta, arrays = _nested(parts)
+    meta |= {"label": solution.label, "optional_terms": len(solution.panel.optional_terms)}
+    return meta | {name: getattr(solution.options, name) for name in LASTING}, arrays
 
 
 def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution:
@@ -101,6 +122,13 @@ def within(part: str, arrays: Arrays) -> dict[str, np.ndarray]:
     return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
 
 
+def _nested(parts: Mapping[str, State]) -> State:
+    arrays = {
+        f"{part}/{name}": x for part, (_, named) in parts.items() for name, x in named.items()
+    }
+    return {part: meta for part, (meta, _) in parts.items()}, arrays
+
+
 def _restore_members(part: str, arrays: Arrays) -> Members:
     kinds = {f"members: {kind.label}": kind for kind in ensemble.OTHER_KINDS}
     _require(part in kinds, f"its {part} need a newer jsarima")
@@ -125,6 +153,7 @@ def _dump_estimates(entries: Estimates) -> State:
         "shock_times": shocks.times,
         "shock_kinds": shocks.kinds,
         "pattern": entries.pattern.levels,
+        "halves_slope": entries.pattern.halves_slope,
     }
 
 
@@ -148,7 +177,10 @@ def _restore_estimates(meta: Meta, arrays: Arrays, panel: Panel, shift: float) -
     times = _column(arrays, "shock_times", count, places, dtype=np.int64)
     kinds = _column(arrays, "shock_kinds", count, places, dtype=np.int8)
     _require(np.isin(kinds, (-1, 0, 1, 2)).all(), "a kind of shock is unknown")
-    pattern = Pattern(_column(arrays, "pattern", count, arrays["pattern"].shape[-1]))
+    levels = _column(arrays, "pattern", count, arrays["pattern"].shape[-1])
+    # Before format 3, only its pattern and its drift tell the Theta method.
+    theta = {"halves_slope": levels.any(1) & model.trend[:, 1], **arrays}
+    pattern = Pattern(levels, _column(theta, "halves_slope", count, dtype=bool))
     notes = np.fromiter(((oc.Note(str(x)),) if x else () for x in meta["reasons"]), object)
     status = _decode(arrays, "status", count, np.array(_STATUSES, np.int8))
     outcome = oc.Outcome(status, _decode(arrays, "reason", count, notes))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jsarima.data.panel import Panel
-from jsarima.data.terms import Regressor, as_optional, decay, pulse, step
+from jsarima.data.terms import Regressor, decay, pulse, step
 from jsarima.regression.design import padded
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.shocks import AO, KINDS, LS
@@ -46,19 +46,38 @@ def when(panel: Panel, position: int) -> str:
 
 
 def terms(panel: Panel, entry: Estimates) -> list[Regressor]:
-    """The panel's terms that one series' model uses, and one for each of its shocks."""
-    used = set(np.array(entry.model.design.names)[entry.model.columns[0]])
+    """One series' terms, which count from where they began, and one for each of its shocks."""
     kept = [
-        term.narrowed(used)
-        for term in as_optional(panel.terms, False)
-        if used & set(term.names) or not term.names
+        replace(x, optional=False, elapsed=x.elapsed + int(panel.elapsed[0])) for x in panel.terms
     ]
+    if _needs_a_level(panel, entry):
+        kept.append(step(panel.index(0)[0]))
     for time, kind in _of(entry):
         at = panel.index(0)[time]
         kept.append(
             pulse(at) if kind == AO else step(at) if kind == LS else decay(at, entry.shocks.decay)
         )
     return kept
+
+
+def beta(panel: Panel, entry: Estimates) -> np.ndarray:
+    """The coefficients of the trend, the given regressors and `terms`, for the pure functions.
+
+    Their drift counts from the series' first point, so the level takes up any earlier steps.
+    """
+    design, (beta,) = entry.model.design, entry.values.beta
+    const, drift = beta[design.trend]
+    level = const + drift * panel.elapsed[0] * panel.drift_runs_on
+    trend = np.array([level, drift])[entry.model.trend[0]]
+    return np.r_[
+        trend, beta[design.exog], [level] * _needs_a_level(panel, entry), entry.shocks.sizes[0]
+    ]
+
+
+def _needs_a_level(panel: Panel, entry: Estimates) -> bool:
+    """Whether a drift began before the series, with no mean or difference to take that up."""
+    began = panel.drift_runs_on and panel.elapsed[0] != 0
+    return bool(began and entry.model.spec(0).trend == "t" and not entry.model.lost[0])
 
 
 def as_regressors(panel: Panel, entry: Estimates) -> tuple[Panel, np.ndarray]:

@@ -1,8 +1,9 @@
 """The fitted models of a panel, and the work on them that every kind of result shares."""
 
-import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from jsarima.data import extend
 from jsarima.data.panel import Panel
 from jsarima.estimation import fitting
 from jsarima.estimation.estimator import Estimator
-from jsarima.estimation.offer import Offer, offered
+from jsarima.estimation.offer import narrowed, offered
 from jsarima.estimation.options import Options
 from jsarima.prediction import predict
-from jsarima.prediction.arima import Arima, with_shock_risk
+from jsarima.prediction.arima import Arima, shock_risk
 from jsarima.prediction.ensemble import Ensemble
 from jsarima.prediction.mixture import Mixture
 from jsarima.regression.design import Design
@@ -48,16 +49,26 @@ class Solution:
         requests = fitting.next_requests(panel, estimator)
         with nullcontext() if vectorised else precompile.in_background(*requests):
             entries = fitting.fit_panel(panel, estimator, offer, progress)
-        return cls(panel, entries, str(spec), vectorised, options.lasting()).without_unused(offer)
+        return cls(panel, entries, str(spec), vectorised, options.lasting()).without_unused()
 
     @property
     def spec(self) -> Spec:
         """The model of a solution that has a single series."""
         return self.entries.model.spec(0)
 
-    @property
+    @cached_property
     def ensemble(self) -> Ensemble:
-        return self.average or Ensemble(Arima.of(with_shock_risk(self.entries)))
+        if self.average:
+            return self.average
+        entries, source = self.entries, self.origin or self
+        if source.entries.shocks.places:  # their rate is that of the data that was fitted
+            panel, fitted = source.panel, source.entries
+            seen, start = np.r_[0, np.cumsum(~np.isnan(panel.values))], panel.offsets[:-1]
+            nobs = seen[start + fitted.values.length] - seen[start] - fitted.model.lost
+            entries = entries.with_values(
+                sigma2=entries.values.sigma2 * shock_risk(fitted.shocks, nobs)
+            )
+        return Ensemble(Arima.of(entries))
 
     @property
     def floored(self) -> np.ndarray:
@@ -67,26 +78,42 @@ class Solution:
             return np.zeros(len(panel), bool)
         return np.bincount(ragged.owners(panel.lengths), panel.values < 0, len(panel)) == 0
 
-    def without_unused(self, offer: Offer) -> "Solution":
-        """Without the optional terms that no model took."""
-        if not offer.choices:
+    def without_unused(self) -> "Solution":
+        """With no more of the optional terms than the models took."""
+        if not self.panel.optional_terms:
             return self
-        members, optional = self.ensemble.arima.entries, self.entries.model.design.optional
-        used = np.vstack([x.model.columns[:, optional] for x in (self.entries, members)])
-        panel = offer.narrowed(self.panel, used)
-        design = Design.of(panel)
-        average = self.average and self.average.with_entries(members.on(design))
-        return replace(self, panel=panel, entries=self.entries.on(design), average=average)
+        tables = [
+            self.entries,
+            self.ensemble.arima.entries,
+            *([self.origin.entries] if self.origin else []),
+        ]
+        used = np.vstack([entries.model.columns for entries in tables]).sum(0)
+        panel = narrowed(self.panel, set(compress(self.entries.model.design.names, used)))
+        design, average = Design.of(panel), self.average
+        origin = self.origin and replace(
+            self.origin,
+            panel=self.origin.panel.with_columns_of(panel),
+            entries=self.origin.entries.on(design),
+        )
+        average = average and average.with_entries(average.arima.entries.on(design))
+        return replace(
+            self, panel=panel, entries=self.entries.on(design), average=average, origin=origin
+        )
 
     def forecast(self, h: int, exog: Exog, progress: bool | None = None) -> Prediction:
         future = extend.future_exog(self.panel, exog, limits.horizon(h, self.ensemble.size))
         mixture = self.predict(future, progress)
-        for warning in (
-            *forecast_warnings.of_idle_regressors(self.panel, self.entries, future),
-            *forecast_warnings.of_runaways(self.panel, self.entries, mixture),
-        ):
-            warnings.warn(warning, stacklevel=3)
+        self.warn(future, mixture)
         return Prediction(self.panel, mixture, self.label, self.panel)
+
+    def warn(self, future: np.ndarray, mixture: Mixture | None = None) -> None:
+        """Of future regressors that have no effect, and of a forecast that runs away."""
+        idle = forecast_warnings.of_idle_regressors(self.panel, self.entries, future)
+        runaways = (
+            forecast_warnings.of_runaways(self.panel, self.entries, mixture) if mixture else ()
+        )
+        for warning in *idle, *runaways:
+            forecast_warnings.show(warning)
 
     def predict(self, future: np.ndarray, progress: bool | None = None) -> Mixture:
         """The distribution of the steps that have these regressors (series, h, columns)."""
@@ -96,6 +123,7 @@ class Solution:
         """Sample paths of a single series."""
         count = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
         future = extend.future_exog(self.panel, exog, limits.horizon(h, count))
+        self.warn(future)
         drawn = self.ensemble.paths(self.panel, future, count, seed)
         return self.panel.wrap_paths(np.maximum(drawn, 0) if self.floored[0] else drawn)
 
@@ -109,14 +137,26 @@ class Solution:
         return replace(self, panel=panel, entries=entries, average=average)
 
     def refit(self, progress: bool | None = None) -> "Solution":
-        if self.average:
-            raise ValueError(
-                "An average cannot be refitted, since its models and weights come from a search. "
-                "Search again on all the data, or keep the weights with append or apply."
+        """The same models estimated again. An average keeps its weights."""
+
+        def refitted(entries: Estimates) -> Estimates:
+            return fitting.refit_panel(
+                self.panel, entries, vectorised=self.vectorised, progress=progress
             )
-        panel, vectorised = self.panel, self.vectorised
-        entries = fitting.refit_panel(panel, self.entries, vectorised=vectorised, progress=progress)
-        return replace(self, entries=entries, origin=None)
+
+        entries, average, candidates = refitted(self.entries), self.average, self.candidates
+        if average:
+            others = tuple(members.refitted(self.panel) for members in average.others)
+            arima = Arima.of(refitted(average.arima.entries), average.arima.weight).widened()
+            average = Ensemble(arima, others).of_usable(entries)
+        if candidates is not None:
+            candidates = candidates.outdated(self.has_new_data).rescored(entries)
+        return replace(self, entries=entries, average=average, candidates=candidates, origin=None)
+
+    @property
+    def has_new_data(self) -> np.ndarray:
+        """Whether each series is no longer the one that its estimates came from."""
+        return (self.entries.values.length != self.panel.lengths) | (self.origin is not None)
 
     def take(self, rows: np.ndarray) -> "Solution":
         """The series at `rows`, which may repeat."""
@@ -131,11 +171,12 @@ class Solution:
 
     def one(self, row: int = 0) -> "Solution":
         """One series, in the form that `Fit` wants."""
-        part = self if len(self.panel) == 1 else self.take(np.array([row]))
+        part = (self if len(self.panel) == 1 else self.take(np.array([row]))).without_unused()
         return replace(
             part,
             entries=part.entries.trimmed(),
             label=f"Average of models around {part.spec}" if part.average else str(part.spec),
             vectorised=False,
-            origin=part.origin and part.origin.one(),
+            origin=part.origin
+            and replace(part.origin, entries=part.origin.entries.trimmed(), vectorised=False),
         )

@@ -13,16 +13,17 @@ from jsarima.data.panel import Panel
 from jsarima.prediction.members import Members
 from jsarima.prediction.mixture import Components, Mixture
 from jsarima.regression.extent import aligned
+from jsarima.results.batches import Batch
 from jsarima.results.forecast import Prediction
 from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
 
 
 def predicted(
-    solution: Solution, start: Time | None, end: Time | None, dynamic: bool | Time, exog: Exog
+    batch: Batch, start: Time | None, end: Time | None, dynamic: bool | Time, exog: Exog
 ) -> Prediction:
     """`Fit.predict`: read the user's positions or dates, and label the result."""
-    panel, usable = solution.panel, solution.entries.usable
+    panel, usable = batch.panel, batch.each(lambda part: part.entries.usable)
     first = _positions(panel, usable, 0 if start is None else start, "start")
     last = _positions(panel, usable, -1 if end is None else end, "end")
     if end is None:
@@ -34,34 +35,55 @@ def predicted(
         known = first + limits.whole_number(dynamic, "dynamic, as steps after start,")
     else:
         known = _positions(panel, usable, dynamic, "dynamic")
-    mixture = over_span(solution, first, last, known, exog)
+    mixture = over_span(batch, first, last, known, exog)
     # A forecast takes its dates from the end of its panel, so it gets one that ends at the start.
     blank = {"values": np.full(first.sum(), np.nan), "exog": np.empty((first.sum(), 0))}
     bare = replace(panel.without_regressors(), source_index=None)
     before = replace(bare, offsets=ragged.offsets_of(first), **blank)  # type: ignore[arg-type]
-    return Prediction(before, mixture, solution.label, panel)
+    return Prediction(before, mixture, batch.label, panel)
 
 
 def over_span(
-    solution: Solution, first: np.ndarray, last: np.ndarray, known: np.ndarray, exog: Exog
+    batch: Batch, first: np.ndarray, last: np.ndarray, known: np.ndarray, exog: Exog
 ) -> Mixture:
     """Each series from its position `first` to `last`, given its first `known` points at most.
 
     Shorter spans are padded with NaN, as are positions before a series' start.
     """
-    ensemble, panel, usable = solution.ensemble, solution.panel, solution.entries.usable
+    usable, members = batch.each(lambda x: x.entries.usable), sum(x.ensemble.size for x in batch)
     steps = int(np.max((last - first + 1)[usable], initial=1))
-    limits.check_size(steps * ensemble.size, "These predictions", "Ask for a shorter span.")
-    ahead = int(np.max((last + 1 - panel.lengths)[usable], initial=0))
+    limits.check_size(steps * members, "These predictions", "Ask for a shorter span.")
+    ahead = int(np.max((last + 1 - batch.panel.lengths)[usable], initial=0))
     if exog is not None and not ahead:
         raise ValueError(
             "exog holds regressors past the end, where nothing is predicted: leave it out."
         )
+    future = batch.future(exog, limits.horizon(ahead, members)) if ahead else lambda rows: None
+
+    def of_part(rows: np.ndarray, solution: Solution) -> Mixture:
+        regressors = extend.future_exog(solution.panel, future(rows), ahead) if ahead else None
+        mixture = _over_span(solution, first[rows], last[rows], known[rows], steps, regressors)
+        if regressors is not None:
+            solution.warn(regressors, mixture)
+        return mixture
+
+    return batch.mixed(of_part)
+
+
+def _over_span(
+    solution: Solution,
+    first: np.ndarray,
+    last: np.ndarray,
+    known: np.ndarray,
+    steps: int,
+    future: np.ndarray | None,
+) -> Mixture:
+    ensemble, panel = solution.ensemble, solution.panel
     # Nothing can be predicted until the differences have their first points, so those stay known.
     lost = np.zeros(len(panel), int)
     np.maximum.at(lost, ensemble.arima.series, ensemble.arima.entries.model.lost)
-    known = np.maximum(known, _first_observed(panel) + lost)
-    hidden = _with_gaps(panel, known, ahead and limits.horizon(ahead, ensemble.size), exog)
+    known = np.maximum(known, panel.first_observed + lost)
+    hidden, ensemble = _with_gaps(panel, known, future), ensemble.map(lambda x: x.knowing(known))
 
     def over_the_span(members: Members) -> Components:
         def work(rows: np.ndarray) -> Components:
@@ -83,20 +105,15 @@ def over_span(
     return Mixture.gather([(x.series, over_the_span(x)) for x in ensemble], solution.floored)
 
 
-def _with_gaps(panel: Panel, known: np.ndarray, ahead: int, exog: Exog) -> Panel:
-    """Each series `ahead` steps longer, with gaps from its position `known` on."""
-    values, regressors, lengths = panel.values, panel.exog, panel.lengths + ahead
-    if ahead:
-        ends, future = panel.offsets[1:].repeat(ahead), extend.future_exog(panel, exog, ahead)
+def _with_gaps(panel: Panel, known: np.ndarray, future: np.ndarray | None) -> Panel:
+    """Each series through any `future` steps, with gaps from its position `known` on."""
+    values, regressors, lengths = panel.values, panel.exog, panel.lengths
+    if future is not None:
+        ends, lengths = panel.offsets[1:].repeat(future.shape[1]), lengths + future.shape[1]
         values = np.insert(values, ends, np.nan)
         regressors = np.insert(regressors, ends, future.reshape(len(ends), -1), axis=0)
     values = np.where(ragged.ranges(0 * lengths, lengths) < known.repeat(lengths), values, np.nan)
     return replace(panel, values=values, exog=regressors, offsets=ragged.offsets_of(lengths))
-
-
-def _first_observed(panel: Panel) -> np.ndarray:
-    seen = np.append(np.flatnonzero(~np.isnan(panel.values)), len(panel.values))
-    return seen[seen.searchsorted(panel.offsets[:-1])] - panel.offsets[:-1]
 
 
 def _positions(panel: Panel, usable: np.ndarray, key: Time, name: str) -> np.ndarray:

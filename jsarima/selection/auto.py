@@ -9,9 +9,11 @@ from jsarima.aliases import Exog, ManySeries, OneSeries, Option, Periods
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
 from jsarima.results.batch import BatchFit
+from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
+from jsarima.results.solution import Solution
 from jsarima.selection.choose import choose
-from jsarima.selection.differences import exact_period
+from jsarima.selection.differences import exact_periods
 from jsarima.selection.options import SearchOptions
 from jsarima.selection.search import Search, planned
 
@@ -46,6 +48,7 @@ class AutoSARIMA(SearchOptions):
             those of the single chosen model.
         exact: Fit every model that the search visits by the exact likelihood. By default an
             approximation screens them first. What is reported is exact either way.
+        covariance: For the standard errors, as in `SARIMA.fit`.
         nonnegative: Stop the forecasts at zero for each series that has never been negative.
         outliers, critical, calendar, country: As in `SARIMA.fit`. The effects are found first, so
             they do not sway the transform, the differences or the orders.
@@ -71,7 +74,16 @@ class AutoSARIMA(SearchOptions):
     ) -> BatchFit:
         """Choose and fit a model for each series. The arguments are as in `SARIMA.fit_batch`."""
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        return BatchFit(choose(*planned(self, panel, self.period, vectorised=True), progress))
+
+        def solve_alike(part: Panel) -> Solution:
+            return choose(*planned(self, part, self._period(part), vectorised=True), progress)
+
+        def solve(part: Panel) -> Solution | Batch:
+            if self.period or part.period:
+                return solve_alike(part)
+            return Batch.of(part, solve_alike, exact_periods(part).clip(1))
+
+        return BatchFit(Batch.of(panel, solve))
 
     def sample(
         self,
@@ -134,6 +146,11 @@ class AutoSARIMA(SearchOptions):
         from jsarima.selection.order_posterior import posterior, sampling
 
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+        if self.period in (None, "all") and len(set(panel.frequencies)) > 1:
+            raise ValueError(
+                "The series have different frequencies, so no one grid of orders serves them all. "
+                "Sample each frequency on its own, or give period=."
+            )
         panel, search = planned(self, panel, self.period, vectorised=True)
         orders = sampling.sample(
             panel, search, prior, draws, effort, seed, progress, sampling.IN_A_BATCH
@@ -141,8 +158,11 @@ class AutoSARIMA(SearchOptions):
         return posterior.OrderPosteriorBatch(orders)
 
     def _for_one(self, panel: Panel) -> tuple[Panel, Search]:
-        period = self.period or panel.period or exact_period(panel.values)
-        return planned(self, panel, period, vectorised=False)
+        return planned(self, panel, self._period(panel), vectorised=False)
+
+    def _period(self, panel: Panel) -> Periods | str:
+        """For series that are alike. Without dates, one that repeats exactly shows its own."""
+        return self.period or panel.period or int(exact_periods(panel.take([0]))[0]) or None
 
 
 def auto_sarima(

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jsarima.prediction.arima import Arima, with_shock_risk
+from jsarima.prediction.arima import Arima
 from jsarima.prediction.ensemble import Ensemble
 from jsarima.prediction.members import Members
 from jsarima.regression.block import Block
@@ -31,7 +31,6 @@ RIVALS: tuple[Callable[[Block, Search, Estimates], Members], ...] = (arima_rival
 MODELS_OF_THE_SEARCH = 3
 _TEMPERATURE = 4.0  # what a log score is divided by
 _LEAST_WEIGHT = 0.01
-_LEAST_DOF = 4
 
 
 def average_models(
@@ -60,7 +59,7 @@ def average_models(
     arima = ensemble.arima
     if "LS" in search.offer.shock_kinds:
         arima = _with_both_readings(arima, Extent.of(block.original(arima.entries)).last)
-    return candidates, replace(ensemble, arima=_widened(arima))
+    return candidates, replace(ensemble, arima=arima.widened())
 
 
 def _log_scores(block: Block, search: Search, ensemble: Ensemble) -> np.ndarray:
@@ -105,19 +104,6 @@ def _with_both_readings(members: Arima, last: np.ndarray) -> Arima:
     entries, second = members.entries.take(source), np.diff(source, prepend=-1) == 0
     shocks = entries.shocks.put(doubtful[source] & second[:, None], kinds=LS)
     return Arima.of(replace(entries, shocks=shocks), (members.weight / copies)[source])
-
-
-def _widened(members: Arima) -> Arima:
-    """Widen each model's forecast for its shocks, and for what was estimated.
-
-    With k coefficients from n points, they add k/n to its variance (Akaike's final prediction
-    error), and an uncertain sigma gives it the variance of a t on n - k degrees of freedom.
-    """
-    entries = with_shock_risk(members.entries)
-    n, k = entries.values.nobs, members.parameters - 1
-    growth = np.maximum((n + k) / np.maximum(n - k - 2, _LEAST_DOF), 1)
-    sigma2 = entries.values.sigma2 * np.where(entries.status == OK, growth, 1)
-    return replace(members, entries=entries.with_values(sigma2=sigma2))
 
 
 def _group_maximum(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -1,19 +1,22 @@
 """Forecasts from rolling origins, scored against what happened."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from jsarima import limits
-from jsarima.aliases import Exog, Levels, ManySeries, Periods
+from jsarima.aliases import Exog, Levels, ManySeries, Option, Periods
 from jsarima.data import columns as kinds
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.data.panel import Panel
-from jsarima.data.with_terms import with_terms
-from jsarima.estimation.options import Keywords, check_keywords, shows_keywords
+from jsarima.data.terms import evaluate
+from jsarima.estimation.options import Keywords, Options, check_keywords, shows_keywords
 from jsarima.facade import unwrap
 from jsarima.model import SARIMA
+from jsarima.prediction.mixture import Mixture
+from jsarima.results.batches import Batch
 from jsarima.results.forecast import read_levels
 from jsarima.results.solution import Solution
 from jsarima.selection import scores
@@ -36,6 +39,7 @@ def backtest(
     refit: bool = True,
     levels: Levels = (80, 95),
     conformal: bool = False,
+    posterior: bool | Mapping[str, Option] = False,
     period: Periods | str = None,
     progress: bool | None = None,
     id_col: str = "unique_id",
@@ -56,6 +60,8 @@ def backtest(
         train_size: The length of a sliding window. By default the window expands.
         refit: False fits at the first origin only, and appends the later points.
         conformal: Add conformal limits, from the errors that were known at each origin.
+        posterior: Forecast from each origin's posterior: True, or a dict of further arguments for
+            the model's `sample_batch`, such as `{"errors": "student"}`.
         period: For the seasonal naive forecast, MASE, and a search that has none of its own; by
             default the model's or the dates'. Of several, the scores take the shortest.
         options: Those of `SARIMA.fit`, such as `outliers`, from each origin's past alone.
@@ -74,6 +80,7 @@ def backtest(
     recipe, period, levels = Recipe.of(model, options), read_period(period), read_levels(levels)
     if isinstance(recipe.model, AutoSARIMA) and recipe.model.period is None:
         recipe = recipe.changed(period=period)
+    sampling = _read_posterior(posterior, recipe, refit)
     if kinds.is_one_series(data):
         panel = read_series(data, exog)
     else:
@@ -89,80 +96,96 @@ def backtest(
     ends = np.maximum(panel.lengths[:, None] - h - step * np.arange(windows)[::-1], 0)
     size = limits.whole_number(limits.LENGTH if train_size is None else train_size, "train_size", 1)
     starts = np.maximum((ends if refit else ends[:, :1] + 0 * ends) - size, 0)
-    solution = _fit_windows(recipe, panel, starts, ends, refit, progress)
-    extended = with_terms(panel, solution.panel.optional_terms)
-    if len(panel) == 1 and not solution.entries.usable[0]:
+    rows, origins = np.arange(len(panel)).repeat(windows), ends.ravel()
+    past = panel.window(rows, starts.ravel(), origins)
+    if sampling is not None:
+        batch = Batch.of(past, lambda part: _sampled(recipe, part, h, sampling, progress))
+    elif refit:
+        batch = unwrap(recipe.fit_batch(past, progress=progress))
+    else:
+        first = panel.window(np.arange(len(panel)), starts[:, 0], ends[:, 0])
+        batch = unwrap(recipe.fit_batch(first, progress=progress))
+        batch = batch.map(lambda part: replace(part, candidates=None)).take(rows).continued(past)
+    outcome = batch.each(lambda part: part.entries.outcome)
+    if len(panel) == 1 and not outcome.usable[0]:
         raise ValueError(
             f"The first window ({ends[0, 0] - starts[0, 0]} points) cannot be fitted. "
-            f"{solution.entries.outcome.reason(0)} "
-            "Fewer windows or a shorter horizon leave it more."
+            f"{outcome.reason(0)} Fewer windows or a shorter horizon leave it more."
         )
 
-    seasons = solution.entries.model.layout.periods[1:] or (panel.period or 1,)
-    period = period or getattr(model, "period", None)
-    given: Any = [] if isinstance(period, str | None) else np.ravel(period)
-    period = round(min(given, default=seasons[0]))
-    limits.whole_number(period, "period", 1, limits.PERIOD)
-    columns, losses = _score(solution, extended, ends, h, period, levels)
-    for level in levels if conformal else ():
-        factor = scores.running_conformal_quantile(scores.standardized_errors(columns), level, step)
-        lower, upper = (columns["mean"] + sign * factor * columns["stderr"] for sign in (-1, 1))
-        columns |= {f"conformal_lower_{level:g}": lower, f"conformal_upper_{level:g}": upper}
-        losses["model"][f"conformal_coverage_{level:g}"] = scores.coverage(
-            columns["y"], lower, upper
-        )
-    return Backtest(panel, solution.label, ends, solution.entries.outcome, columns, losses)
-
-
-def _fit_windows(
-    recipe: Recipe,
-    panel: Panel,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    refit: bool,
-    progress: bool | None,
-) -> Solution:
-    """A fit for each series and window, in that order."""
-    series = np.arange(len(panel))
-    rows = series.repeat(ends.shape[1])
-    windows = panel.window(rows, starts.ravel(), ends.ravel())
-    if refit:
-        return unwrap(recipe.fit_batch(windows, progress=progress))
-    first = unwrap(
-        recipe.fit_batch(panel.window(series, starts[:, 0], ends[:, 0]), progress=progress)
-    )
-    windows = with_terms(windows, first.panel.optional_terms)
-    return replace(first, candidates=None).take(rows).continued(windows)
-
-
-def _score(
-    solution: Solution,
-    panel: Panel,
-    ends: np.ndarray,
-    h: int,
-    period: int,
-    levels: tuple[float, ...],
-) -> tuple[dict[str, np.ndarray], dict[str, dict[str, np.ndarray]]]:
-    positions = ends[..., None] + np.arange(h)
-    inside = positions < panel.lengths[:, None, None]
-    points = np.where(inside, panel.offsets[:-1, None, None] + positions, 0)
+    positions = origins[:, None] + np.arange(h)
+    inside = positions < panel.lengths[rows, None]
+    points = np.where(inside, panel.offsets[rows, None] + positions, 0)
     actual = np.where(inside & np.isfinite(panel.values[points]), panel.values[points], np.nan)
-    future = panel.exog[points].reshape(ends.size, h, len(panel.exog_names))
-    mixture = solution.predict(np.nan_to_num(future, posinf=0, neginf=0), progress=False)
-    unknown = ~np.isfinite(future.sum(2))[:, None]
-    mixture = mixture.each_step(lambda x: np.where(unknown, np.nan, x))
+    given, period = panel.without_terms().exog[points], period or getattr(model, "period", None)
+    mixture = batch.mixed(lambda at, part: _predicted(part, given[at]))
+    rival = batch.mixed(lambda _, part: _seasonal_naive(part, h, _season(part, period)))
+    scale = batch.each(lambda part: _mean_seasonal_change(part.panel, _season(part, period)))
 
-    bare = solution.panel.without_regressors().checked()
-    naive = SARIMA((0, 0, 0), (0, 1, 0, period)) if period > 1 else SARIMA((0, 1, 0))
-    rival = unwrap(naive.fit_batch(bare, progress=False)).predict(future[..., :0], progress=False)
-    scale = _mean_seasonal_change(bare, period).reshape(*ends.shape, 1)
-
+    actual, scale = actual.reshape(*ends.shape, h), scale.reshape(*ends.shape, 1)
     columns, loss = scores.losses(mixture, actual, scale, levels)
     # The rival is scored on the points that the model could forecast.
     shared = np.where(np.isnan(columns["mean"]), np.nan, actual)
     rival_columns, rival_loss = scores.losses(rival, shared, scale, levels)
     columns = {"y": actual} | columns | {"naive": rival_columns["mean"]}
-    return columns, {"model": loss, "seasonal naive": rival_loss}
+    for level in levels if conformal else ():
+        factor = scores.running_conformal_quantile(scores.standardized_errors(columns), level, step)
+        lower, upper = (columns["mean"] + sign * factor * columns["stderr"] for sign in (-1, 1))
+        lower = np.maximum(lower, mixture.least.reshape(*ends.shape, 1))
+        columns |= {f"conformal_lower_{level:g}": lower, f"conformal_upper_{level:g}": upper}
+        loss[f"conformal_coverage_{level:g}"] = scores.coverage(actual, lower, upper)
+    losses = {"model": loss, "seasonal naive": rival_loss}
+    return Backtest(panel, batch.label, ends, outcome, columns, losses)
+
+
+def _read_posterior(posterior: object, recipe: Recipe, refit: bool) -> dict[str, Option] | None:
+    """The arguments of `sample_batch`, or None for fits."""
+    if not isinstance(posterior, bool | Mapping):
+        raise TypeError(f"posterior must be True, False or a dict of arguments, not {posterior!r}.")
+    if posterior is False:
+        return None
+    if not refit:
+        raise ValueError("A posterior takes in each new point, so it needs refit=True.")
+    for name in recipe.options.keys() - {"fixed"}:
+        raise TypeError(f"{name} is an option of a fit, and a posterior cannot take it.")
+    return {**recipe.options, **({} if isinstance(posterior, bool) else posterior)}
+
+
+def _sampled(
+    recipe: Recipe, panel: Panel, h: int, options: dict[str, Option], progress: bool | None
+) -> Solution:
+    posteriors: Any = recipe.model.sample_batch(panel, progress=progress, **options)
+    if isinstance(recipe.model, AutoSARIMA):
+        return unwrap(posteriors).solution
+    from jsarima.bayes._forecasting import solution_of  # only now, since it imports NumPyro
+
+    return solution_of(unwrap(posteriors), h, many=True)
+
+
+def _predicted(solution: Solution, given: np.ndarray) -> Mixture:
+    """The steps whose given regressors are these. One that lacks a value has no forecast."""
+    panel, future = solution.panel, given
+    if panel.terms:
+        steps = np.full(len(panel), given.shape[1])
+        made = evaluate(panel.terms, panel.calendar, panel.elapsed, panel.lengths, steps)
+        future = np.concatenate([given, made.reshape(*given.shape[:2], made.shape[1])], axis=2)
+    mixture = solution.predict(np.nan_to_num(future, posinf=0, neginf=0), progress=False)
+    unknown = ~np.isfinite(future.sum(2))[:, None]
+    return mixture.each_step(lambda x: np.where(unknown, np.nan, x))
+
+
+def _season(solution: Solution, period: Option) -> int:
+    """That of the scores: the shortest that was given, or else the model's, or the dates'."""
+    seasons = solution.entries.model.layout.periods[1:] or (solution.panel.period or 1,)
+    given: Any = [] if isinstance(period, str | None) else np.ravel(period)
+    return limits.whole_number(round(min(given, default=seasons[0])), "period", 1, limits.PERIOD)
+
+
+def _seasonal_naive(solution: Solution, h: int, period: int) -> Mixture:
+    naive = SARIMA((0, 0, 0), (0, 1, 0, period)) if period > 1 else SARIMA((0, 1, 0))
+    bare = solution.panel.without_regressors().checked()
+    fits = Solution.fit(unwrap(naive), bare, Options(), vectorised=True, progress=False)
+    return fits.predict(np.zeros((len(bare), h, 0)), progress=False)
 
 
 def _mean_seasonal_change(panel: Panel, period: int) -> np.ndarray:

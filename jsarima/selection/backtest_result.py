@@ -112,7 +112,9 @@ class Backtest:
                 "at each horizon. Use more windows, a lower level, or pooled=True on many series."
             )
         reach = forecast.stderr * (factor if np.ndim(forecast.mean) > 1 else factor[0])
-        lower, upper = forecast.mean - reach, forecast.mean + reach
+        least = unwrap(forecast).mixture.least
+        least = least[:, None] if np.ndim(forecast.mean) > 1 else least[0]
+        lower, upper = np.maximum(forecast.mean - reach, least), forecast.mean + reach
         if isinstance(lower, pd.Series):
             return lower.rename(f"lower_{level:g}"), upper.rename(f"upper_{level:g}")
         return lower, upper

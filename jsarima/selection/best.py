@@ -5,6 +5,7 @@ from jsarima.aliases import Exog, FitOut, ManySeries, Periods
 from jsarima.data import columns
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.facade import unwrap
+from jsarima.results.batches import Batch
 from jsarima.results.forecast import Forecast
 from jsarima.selection.description import describe, describe_limits
 from jsarima.selection.recipe import BEST
@@ -26,9 +27,9 @@ def forecast(
     """Forecast one series or many, as well as jsarima can.
 
     It searches for a model with every season that the dates suggest, keeps the calendar effects
-    that pay, and averages models across transforms. It removes gross shocks, unless several seasons
-    take lags. A series that has never been negative gets no negative forecast. The result's `notes`
-    say what was done, and its `fit` can be inspected and saved.
+    that improve the fit, and averages models across transforms. It removes gross shocks, unless
+    several seasons take lags. A series that has never been negative gets no negative forecast. The
+    result's `notes` say what was done, and its `fit` can be inspected and saved.
 
     Args:
         data: One series, or many in any form that `SARIMA.fit_batch` takes.
@@ -50,6 +51,7 @@ def forecast(
         fit: FitOut = recipe.fit_batch(panel, progress=progress)
     else:
         fit = recipe.fit(read_series(data, exog), progress=progress)
-    solution = unwrap(fit)
-    notes = [*describe(fit), *describe_limits(solution, period is not None)]
-    return Forecast(solution.forecast(h, future, progress if many else None), fit, notes, many=many)
+    batch = unwrap(fit) if many else Batch.whole(unwrap(fit))
+    limited = (note for part in batch for note in describe_limits(part, period is not None))
+    notes = [*describe(fit), *dict.fromkeys(limited)]
+    return Forecast(batch.forecast(h, future, progress if many else None), fit, notes, many=many)

@@ -62,14 +62,14 @@ def choose(panel: Panel, search: Search, progress: bool | None) -> Solution:
         fit_options(search.options).lasting(),
         Candidates.join(candidates),
         average and average.with_entries(average.arima.entries.within(layout)),
-    ).without_unused(search.offer)
+    ).without_unused()
 
 
 def _choose_in_block(
     panel: Panel, search: Search, series: np.ndarray
 ) -> tuple[Estimates, Candidates, Ensemble | None]:
     block, average = Block.of(panel, np.sort(series)), None
-    blank = block.blank(search.largest)
+    blank = block.blank(search.largest, levelled=search.options.constant)
     leaders, candidates = (_search_with_effects if search.offer else _search)(block, search, blank)
     best = _best(leaders)
     if search.offer:

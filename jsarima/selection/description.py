@@ -1,11 +1,11 @@
 """What a search did, in words."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from jsarima.facade import unwrap
-from jsarima.regression.outcome import OK
 from jsarima.results import shocks
 from jsarima.results.batch import BatchFit
 from jsarima.results.fit import Fit
@@ -17,46 +17,51 @@ _SHOCKS_NAMED = 5
 
 def describe(fit: Fit | BatchFit) -> list[str]:
     """What the search of `js.forecast` did."""
-    solution = unwrap(fit)
-    count, arima = solution.ensemble.size, solution.ensemble.arima
     if isinstance(fit, BatchFit):
+        batch = unwrap(fit)
+        models, troubled = sum(x.ensemble.size for x in batch), (fit.status != "ok").sum()
         return [
             "Each series had its own search, and its forecast averages about "
-            f"{count / len(fit):.0f} models.",
-            *_of_seasons(solution),
-            *describe_effects(solution),
+            f"{models / len(fit):.0f} models.",
+            *(note for part in batch for note in _of_seasons(part)),
+            *describe_effects(fit),
             "A series that is never negative has no negative forecast or limit.",
-            *_of_failures(solution),
+            *[f'The status of {troubled:,} series is not "ok": see fit.status and fit.reason.']
+            * bool(troubled),
         ]
+    solution = unwrap(fit)
+    count, arima = solution.ensemble.size, solution.ensemble.arima
     notes = [f"The search chose {solution.spec}."]
     if count > 1:
         bent = arima.weight[arima.entries.model.scale.has_transform].sum()
         notes[0] += f" The forecast averages {count} models"
         notes[0] += f", with {bent:.0%} of the weight on a Box-Cox scale."
-    notes += describe_effects(solution) or ["It kept no shocks, and no further terms."]
+    notes += describe_effects(fit) or ["It found no outliers or shifts, and added no regressors."]
     if not (solution.panel.values < 0).any():
         notes.append("The series is never negative, so neither are the forecasts and their limits.")
     return notes + fit.notes
 
 
-def describe_effects(solution: Solution) -> list[str]:
+def describe_effects(fit: Fit | BatchFit) -> list[str]:
     """The terms that a fit chose for itself, and its shocks."""
-    panel, entries = solution.panel, solution.entries
-    notes, has_shock = [], entries.shocks.present
-    for term in panel.optional_terms:
-        count = entries.model.columns[:, entries.model.design.named(term.names)].any(1).sum()
-        notes.append(
-            f"The term {term!r} paid{f' for {count:,} series' * (len(panel) > 1)}, and was kept."
-        )
-    if has_shock.any() and len(panel) > 1:
-        notes.append(
-            f"{has_shock.any(1).sum():,} series have {has_shock.sum():,} shocks (fit.outliers)."
-        )
-    elif has_shock.any():
-        names = shocks.labels(panel, entries)
+    if isinstance(fit, Fit):
+        panel, names = unwrap(fit).panel, shocks.labels(unwrap(fit).panel, unwrap(fit).entries)
         more = f" and {len(names) - _SHOCKS_NAMED} more" * (len(names) > _SHOCKS_NAMED)
-        notes.append(f"The shocks are {', '.join(names[:_SHOCKS_NAMED])}{more} (fit.outliers).")
-    return notes
+        terms = [f"The model includes {x!r}, which improved the fit." for x in panel.optional_terms]
+        return terms + [
+            f"The shocks are {', '.join(names[:_SHOCKS_NAMED])}{more} (fit.outliers)."
+        ] * bool(names)
+    batch, users = unwrap(fit), Counter[str]()
+    for model, panel in ((part.entries.model, part.panel) for part in batch):
+        for term in panel.optional_terms:
+            users[repr(term)] += model.columns[:, model.design.named(term.names)].any(1).sum()
+    notes = [
+        f"Including {term} improved the fit of {count:,} series." for term, count in users.items()
+    ]
+    counts = batch.each(lambda part: part.entries.shocks.present.sum(1))
+    return notes + [
+        f"{(counts > 0).sum():,} series have {counts.sum():,} shocks (fit.outliers)."
+    ] * bool(counts.any())
 
 
 def describe_limits(solution: Solution, has_period: bool) -> Iterator[str]:
@@ -67,7 +72,7 @@ def describe_limits(solution: Solution, has_period: bool) -> Iterator[str]:
             "With lags at several seasons, no shocks were sought. js.auto_sarima and "
             "js.auto_sarima_batch seek them with outliers=True."
         )
-    if not has_period and layout.period == 1 and not solution.panel.has_dates:
+    if not has_period and layout.period == 1 and solution.panel.lacks_dates:
         yield "The data has no dates, so no season was tried. If it has one, give period=."
 
 
@@ -79,8 +84,3 @@ def _of_seasons(solution: Solution) -> Iterator[str]:
             entries.model.arma[:, seasonal].any(1) | (entries.model.differences[:, i] > 0)
         ).sum()
         yield f"The chosen model has a season of period {period} for {count:,} series."
-
-
-def _of_failures(solution: Solution) -> Iterator[str]:
-    if count := (solution.entries.status != OK).sum():
-        yield f'The status of {count:,} series is not "ok": see fit.status and fit.reason.'

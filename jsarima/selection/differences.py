@@ -7,6 +7,8 @@ import numpy as np
 
 from jsarima.analysis._rows import seasons_seen
 from jsarima.core.polynomials import difference
+from jsarima.data.panel import Panel
+from jsarima.regression.block import split
 from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.spec import Spec
 from jsarima.regression.standardize import standardize
@@ -14,6 +16,7 @@ from jsarima.selection import difference_tests
 from jsarima.selection.search import Search
 
 _ROUNDING = 1e-14
+_MOST_RETURNS = 64  # to a series' first value, that are tried as its period
 _FEWEST = 4  # observations to leave after differencing
 
 
@@ -52,10 +55,17 @@ def choose_differences(y: np.ndarray, exog: np.ndarray, search: Search) -> np.nd
     return lowered(chosen, y, exog, search)
 
 
-def exact_period(y: np.ndarray) -> int | None:
-    """The least lag at which one series repeats exactly, if it does so at least once in full."""
-    returns = np.flatnonzero(y[1 : len(y) // 2 + 1] == y[0])[:64] + 1
-    return next((int(lag) for lag in returns if _flat(y[None], (int(lag),), False)[0]), None)
+def exact_periods(panel: Panel) -> np.ndarray:
+    """The least lag at which each series repeats exactly, at least once in full; or else 0."""
+    periods = np.zeros(len(panel), int)
+    for rows in split(panel):
+        y, _ = panel.padded(rows, panel.lengths[rows].max(initial=1))
+        returns = (y == y[:, :1]) & (2 * np.arange(y.shape[1]) <= panel.lengths[rows, None])
+        returns &= returns.cumsum(1) <= 1 + _MOST_RETURNS
+        for lag in np.flatnonzero(returns.any(0))[1:].tolist():
+            at = np.flatnonzero(returns[:, lag] & (periods[rows] == 0))
+            periods[rows[at[_flat(y[at], (lag,), False)]]] = lag
+    return periods
 
 
 def hides_a_season(y: np.ndarray, period: int) -> np.ndarray:

@@ -40,6 +40,7 @@ class SearchOptions:
     critical: float | None = None
     calendar: bool = False
     country: str | None = None
+    covariance: str = "hessian"
 
     def __post_init__(self) -> None:
         choices = {"test": TESTS, "seasonal_test": SEASONAL_TESTS, "criterion": CRITERIA}

@@ -1,5 +1,6 @@
 """The search of `js.forecast`: everything is on, as far as the data's dates allow."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from jsarima.data.panel import Panel
@@ -11,10 +12,14 @@ from jsarima.selection.seasons import seasons_for
 SEARCH = AutoSARIMA(average=True, nonnegative=True, outliers=True, critical=5.0, calendar=True)
 
 
-def suited(search: AutoSARIMA, panel: Panel) -> AutoSARIMA:
-    if search.country is not None and not panel.has_dates:
+def suited(search: AutoSARIMA, panel: Panel, asked: Collection[str]) -> AutoSARIMA:
+    """For series of one frequency. The options that the user `asked` for stay as they are."""
+    if search.country is not None and panel.lacks_dates:
         raise ValueError("country needs dates: give the series a date index or column.")
     period = "all" if search.period is None and panel.seasons else search.period
-    search = replace(search, period=period, calendar=search.calendar and panel.has_dates)
+    calendar = search.calendar and ("calendar" in asked or not panel.lacks_dates)
+    search = replace(search, period=period, calendar=calendar)
     policy = policy_for(len(seasons_for(period, panel, search.D, exact=search.exact).lagged))
-    return search if policy.suits_shocks else replace(search, outliers=False, critical=None)
+    if policy.suits_shocks or "outliers" in asked or "critical" in asked:
+        return search
+    return replace(search, outliers=False, critical=None)

@@ -1,13 +1,15 @@
 """A model or a search with its options, for backtests, Dask and the command to fit alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias
 
 from jsarima.data.panel import Panel
 from jsarima.estimation.options import Keywords
+from jsarima.facade import unwrap
 from jsarima.model import ARFIMA, SARIMA
 from jsarima.results.batch import BatchFit
+from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.selection import preset
 from jsarima.selection.auto import AutoSARIMA
@@ -19,7 +21,8 @@ AnyModel: TypeAlias = SARIMA | ARFIMA | AutoSARIMA
 class Recipe:
     model: AnyModel
     options: Mapping[str, Any] = field(default_factory=dict)  # for its `fit`
-    suited: Callable[[Any, Panel], AnyModel] | None = None  # adapts a preset to the data
+    suited: Callable[[Any, Panel, Collection[str]], AnyModel] | None = None  # adapts a preset
+    asked: tuple[str, ...] = ()  # the options that the user gave to a search
 
     @classmethod
     def of(cls, model: AnyModel | str, options: Mapping[str, object]) -> "Recipe":
@@ -35,9 +38,12 @@ class Recipe:
         of_a_fit = {name: x for name, x in options.items() if name in Keywords.__annotations__}
         for name in of_a_fit.keys() - {option.name for option in fields(AutoSARIMA)}:
             raise TypeError(f"{name} is an option of a fixed model, and a search cannot take it.")
-        given = {name: x for name, x in of_a_fit.items() if x is not None and x is not False}
+        given = {name: x for name, x in of_a_fit.items() if x is not None}
+        for switch, detail in ("outliers", "critical"), ("calendar", "country"):
+            if given.get(switch, True) in (False, (), []):
+                given.setdefault(detail, None)
         rest = {name: x for name, x in options.items() if name not in of_a_fit}
-        return replace(recipe.changed(**given), options=rest)
+        return replace(recipe.changed(**given), options=rest, asked=tuple(given))
 
     def changed(self, **options: object) -> "Recipe":
         """With other values for some of the model's own arguments."""
@@ -47,10 +53,13 @@ class Recipe:
         return self._for(panel).fit(panel, **self.options, **more)  # type: ignore[arg-type]
 
     def fit_batch(self, panel: Panel, **more: bool | None) -> BatchFit:
-        return self._for(panel).fit_batch(panel, **self.options, **more)  # type: ignore[arg-type]
+        def solve(part: Panel) -> Batch:
+            return unwrap(self._for(part).fit_batch(part, **self.options, **more))  # type: ignore[arg-type]
+
+        return BatchFit(Batch.of(panel, solve) if self.suited else solve(panel))
 
     def _for(self, panel: Panel) -> AnyModel:
-        return self.suited(self.model, panel) if self.suited else self.model
+        return self.suited(self.model, panel, self.asked) if self.suited else self.model
 
 
 BEST = Recipe(preset.SEARCH, suited=preset.suited)

@@ -45,7 +45,7 @@ def read_period(given: Option) -> Period:
 def seasons_for(period: Periods | str, panel: Panel, D: Option, *, exact: bool) -> Seasons:
     """A long whole period gets no Fourier terms if `D` differences it, or the search is `exact`."""
     if isinstance(period, str):
-        if not (periods := panel.seasons) and panel.period is None:
+        if not (periods := panel.seasons) and panel.lacks_dates:
             raise ValueError(
                 'period="all" takes the seasons from the dates, and the data has none. '
                 "Give the periods, such as period=(24, 168)."

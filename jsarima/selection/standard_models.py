@@ -17,7 +17,7 @@ from jsarima.regression.block import Block
 from jsarima.regression.design import combined
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.extent import Extent
-from jsarima.regression.pattern import Pattern, shrunk_pattern
+from jsarima.regression.pattern import Pattern
 from jsarima.selection.differences import allowed, feasible
 from jsarima.selection.orders import fit_orders
 from jsarima.selection.search import Search
@@ -57,18 +57,26 @@ def fit_standard_models(
     seen, period = Extent.of(y).seen, search.layout.period
     seasonal = (seen > _FEWEST_CYCLES * period) & (1 < period <= LONGEST_FOR_LAGS)
     errors = y - combined(exog, like.values.beta[:, design.required])
-    levels = np.zeros((len(y), period * (1 < period <= LONGEST_FOR_LAGS)))
-    if any(model.season == "fixed" for model in models) and seasonal.any():
-        levels[seasonal] = shrunk_pattern(errors[seasonal], period)
-    half_slope = _slope(errors - Pattern(levels).effect(y.shape[1])) / 2 * search.options.constant
+    blank = Pattern(
+        np.zeros((len(y), period * (1 < period <= LONGEST_FOR_LAGS))), np.ones(len(y), bool)
+    )
+    pattern, half_slope = blank.estimated(
+        errors, seasonal & any(x.season == "fixed" for x in models)
+    )
 
     parts, drifts = [], []
     for model in models:
         start = _start(model, like, seasonal, search)
-        start = replace(start, pattern=Pattern(levels * (model.season == "fixed")))
+        start = replace(
+            start,
+            pattern=Pattern(
+                pattern.levels * (model.season == "fixed"), np.full(len(y), model.drift == "halved")
+            ),
+        )
         possible = allowed(start.model.differences, search) & (
             seasonal | (model.season != "difference")
         )
+        possible &= _within_bounds(model, seasonal, search)
         possible &= seen - start.model.lost >= _POINTS_FOR_EACH * start.present.sum(1)
         at = np.flatnonzero(possible)
         at = at[feasible(start.model.differences[at], y[at], exog[at], search)]
@@ -88,6 +96,14 @@ def fit_standard_models(
     return replace(members, entries=entries.with_model((drift != 0, column), columns=True))
 
 
+def _within_bounds(model: StandardModel, seasonal: np.ndarray, search: Search) -> np.ndarray:
+    """Whether the options allow all that the model has."""
+    options, seasons = search.options, _SEASONAL_STARTS[model.season]
+    regular = len(model.ar) <= options.max_p and len(model.ma) <= options.max_q
+    seasonal_terms = ("ar" in seasons) <= options.max_P and ("ma" in seasons) <= options.max_Q
+    return (regular and (options.constant or not model.drift)) & (seasonal_terms | ~seasonal)
+
+
 def _start(
     model: StandardModel, like: Estimates, seasonal: np.ndarray, search: Search
 ) -> Estimates:
@@ -103,16 +119,5 @@ def _start(
     coefficients = values * (regular | seasonal[:, None])
     differences = [1, model.season == "difference", 0, 0][: len(layout.periods)]
     orders = like.model.put(..., arma=coefficients != 0, differences=differences)
-    orders = orders.with_constant(model.drift == "estimated" and search.options.constant)
+    orders = orders.with_constant(model.drift == "estimated")
     return replace(like, model=orders).with_values(coefficients=coefficients)
-
-
-def _slope(y: np.ndarray) -> np.ndarray:
-    """Of each row's least-squares line. The sums run in order, so padding changes no digit."""
-
-    def total(x: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(y), 0, x).cumsum(1)[:, -1:]
-
-    time = np.arange(y.shape[1]) + 0 * y
-    time -= total(time) / total(np.ones_like(y))
-    return (total(time * y) / total(time**2))[:, 0]

@@ -263,8 +263,8 @@ def test_format_1_stays_readable(kind):
 
 def test_a_pooled_summary_warns_of_the_population():
     pooled = js.load(SAVED / "posterior_pooled.jsarima")
-    apart = pooled._draws.population + np.arange(4.0)[:, None, None]
-    stuck = js.bayes.PooledPosterior(replace(pooled._draws, population=apart))
+    apart = pooled._state.population + np.arange(4.0)[:, None, None]
+    stuck = js.bayes.PooledPosterior(replace(pooled._state, population=apart))
     assert "The population: The chains disagree" in stuck.summary()
 
 

@@ -15,12 +15,14 @@ from jsarima.data.terms.regressor import Points, Regressor
 from jsarima.data.terms.role import Role
 
 _USUAL_RATE = 0.7
+_DURATION = re.compile(r"-?\d+ days")
 
 
 def step(at: Time) -> Regressor:
     """A lasting shift: 0 before `at`, and 1 from then on.
 
-    `at` is a date, year first; a label of an integer index; or, with no index, a position from 0.
+    `at` is a date, year first; a label of an index of integers or durations; or, with no index,
+    a position from 0.
 
     >>> step("1983-02").names
     ('step[1983-02-01]',)
@@ -91,6 +93,8 @@ class _Intervention(Regressor):
     def _stamp(self, axis: Axis) -> int:
         if isinstance(self.at, int):
             return self.at
+        if _DURATION.match(self.at):
+            return read_times(pd.TimedeltaIndex([self.at])).on(axis)[0]
         moment = pd.DatetimeIndex([self.at])
         if axis.zone and moment.tz is None:
             return axis.from_wall(moment.as_unit(axis.unit).asi8)[0]
@@ -126,8 +130,10 @@ class Decay(_Intervention):
 
 
 def _moment(at: object) -> int | str:
-    if isinstance(at, Integral) and not isinstance(at, bool):
+    if isinstance(at, Integral) and not isinstance(at, bool | np.timedelta64):
         return int(at)
+    if isinstance(at, dt.timedelta | np.timedelta64) or _DURATION.match(str(at)):
+        return str(pd.Timedelta(at))
     # pandas would guess at other text, such as "01/02/1983" and "March".
     year_first = isinstance(at, str) and re.match(r"\d{4}", at)
     if year_first or isinstance(at, dt.date | np.datetime64 | pd.Period):

@@ -1,6 +1,6 @@
 """Public holidays, and the days around them, as regressors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -108,6 +108,14 @@ class Holidays(CalendarEffect):
     def suited_to(self, calendar: Calendar) -> Regressor:
         lengths = [spacing.days for spacing in calendar.spacings()[0] if spacing]
         return self.for_steps_of(min(lengths, default=1))
+
+    def narrowed(self, used: Collection[str]) -> Regressor:
+        on_the_day = {name: days for name, days in self.days.items() if name.endswith("]")}
+        if on_the_day.keys() == self.days.keys() or any(
+            x in used for x in self.days.keys() - on_the_day
+        ):
+            return self
+        return replace(self, before=0, after=0, days=on_the_day)
 
     def saved(self) -> list[object]:
         """The arguments, the listed years, and each column's dates as days since the one before."""

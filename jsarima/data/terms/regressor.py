@@ -29,6 +29,8 @@ class Regressor:
     role: ClassVar[Role]
     # A term that a fit tries by itself must fail no series, so it is zero where it means nothing.
     optional: bool = field(default=False, compare=False, kw_only=True)
+    # After `apply`, how many points before a series' first it began to count.
+    elapsed: int = field(default=0, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         return f"{self.kind}({', '.join(map(repr, self.arguments))})"
@@ -104,6 +106,9 @@ def evaluate(
 
     `elapsed` counts the points that a window has cut from the start of each series.
     """
+    if len({term.elapsed for term in terms}) > 1:
+        return np.hstack([evaluate((term,), calendar, elapsed, starts, lengths) for term in terms])
+    elapsed = elapsed + terms[0].elapsed
     # Series that began on the same date have the same columns, which are computed only once.
     whole, starts = calendar.window(np.arange(len(lengths)), -elapsed), starts + elapsed
     examples, which = ragged.distinct_rows(whole.grids)

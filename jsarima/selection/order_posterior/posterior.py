@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima.aliases import Exog, FilePath, FrameOut, SeriesOut
+from jsarima.facade import Facade
 from jsarima.model import SARIMA, model_of
 from jsarima.regression.outcome import STATUSES
 from jsarima.regression.spec import TREND_NAMES
@@ -130,7 +131,7 @@ class OrderPosterior:
         return f"<OrderPosterior of {len(shares):,} models: {shares[0]:.0%} for {self.model}>"
 
 
-class OrderPosteriorBatch(Collection[OrderPosterior]):
+class OrderPosteriorBatch(Collection[OrderPosterior], Facade[Orders]):
     """A posterior over orders for each series, as `AutoSARIMA.sample_batch` returns it.
 
     Arrays and frames follow the order of `ids`, with NaN for a series that has no posterior.
@@ -146,7 +147,9 @@ class OrderPosteriorBatch(Collection[OrderPosterior]):
     _noun = "posterior"
 
     def __init__(self, orders: Orders) -> None:
-        self._orders, self._panel, self._entries = orders, orders.solution.panel, orders.entries
+        super().__init__(orders.solution.panel, orders.entries.outcome, orders.entries.values.nobs)
+        self._state: Orders = orders
+        self._orders, self._entries = orders, orders.entries
 
     @property
     def models(self) -> FrameOut:
@@ -191,6 +194,9 @@ class OrderPosteriorBatch(Collection[OrderPosterior]):
 
     def __repr__(self) -> str:
         return self._describe(f"{len(self):,} series")
+
+    def _about_data(self) -> list[str]:
+        return about_data(self._panel, self._entries)
 
     def _member(self, row: int) -> OrderPosterior:
         return OrderPosterior(self._orders.one(row))

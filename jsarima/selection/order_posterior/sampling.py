@@ -130,6 +130,8 @@ def _refuse_what_only_a_search_takes(search: Search) -> None:
             "A posterior weighs models by their evidence, so drop criterion. To favour smaller "
             "models, give a smaller prior, like prior=0.2."
         )
+    if search.options.covariance != SearchOptions.covariance:
+        raise ValueError("A posterior has draws in place of standard errors, so drop covariance.")
     if search.offer or search.smooth_seasons:
         periods = [s for s in search.layout.periods[1:] if s not in search.smooth_seasons]
         plain = f"js.AutoSARIMA(period={periods if len(periods) > 1 else max(periods, default=1)})"
