@@ -7,20 +7,24 @@ INSTALL_FLAGS ?= --compile-bytecode
 # Without bytecode, every new process would take seconds longer to import JAX.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-extras sktime-checks lint docs notebooks bench bench-all wheel lowest gpu-check gpu-report gpu-venv
+.PHONY: demo test test-slow sktime-checks lint docs notebooks bench bench-all wheel lowest gpu-check gpu-report gpu-venv
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/demo.py
 
-EXTRAS := tests/adapters tests/test_distributed.py tests/test_docs.py
+PYTEST := $(BIN)/pytest -q -n auto --dist loadfile
+# These hold only slow tests, and take seconds to import.
+HEAVY := tests/adapters tests/test_distributed.py
 # TESTS narrows the run, as in TESTS=tests/core.
-TESTS ?= tests $(addprefix --ignore=,$(EXTRAS))
+TESTS ?= tests $(addprefix --ignore=,$(HEAVY))
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --dist loadfile $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
 
-# Dask and the adapters, and the examples in docstrings and the manual.
-test-extras: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --dist loadfile $(EXTRAS) jsarima
+# All that `test` leaves out: long studies, further models, new processes, Dask, the adapters and
+# the examples. Then the runtime and each kind of kernel, compiled as they are for users.
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m "slow and not full_effort"
+	$(PYTEST) -m full_effort --full-effort tests $(addprefix --ignore=,$(HEAVY))
 
 # The tests run only the cheapest of sktime's checks of our forecasters.
 sktime-checks: $(VENV)/.has-test

@@ -1,22 +1,13 @@
 import os
-import shutil
-import tempfile
-from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
-
-def pytest_configure(config):
-    """Most of the time is compilation, so the processes of a run share what they compile."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp()
-        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-        jax.config.update("jax_compilation_cache_dir", folder)
-        config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
+from jsarima.runtime import cache, compilation
 
 
 @pytest.fixture(scope="session")
@@ -68,8 +59,6 @@ def m3_monthly():
 @pytest.fixture
 def launched(monkeypatch):
     """The request for each distinct kernel that runs."""
-    from jsarima.runtime import compilation
-
     requests, executable = [], compilation.executable
 
     def spy(request, devices, **options):
@@ -79,3 +68,19 @@ def launched(monkeypatch):
 
     monkeypatch.setattr(compilation, "executable", spy)
     return requests
+
+
+@pytest.fixture
+def forget(monkeypatch):
+    """Start with no executables, in memory or on disk. Calling it empties the memory again."""
+    slots = {}
+    monkeypatch.setattr(
+        compilation, "_slot", lambda *key: slots.setdefault(key, compilation._Slot())
+    )
+    monkeypatch.setattr(cache, "_folder", None)
+    enabled = jax.config.jax_enable_compilation_cache
+    jax.config.update("jax_enable_compilation_cache", False)
+    reset_cache()  # JAX reads that setting only once
+    yield slots.clear
+    jax.config.update("jax_enable_compilation_cache", enabled)
+    reset_cache()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from oracle import Dense
 
 import jsarima as js
@@ -19,6 +20,12 @@ from jsarima.regression.scale import Scale
 AIRLINE = js.SARIMA((0, 1, 1), (0, 1, 1, 12))
 AIRLINE_TRUTH = Dense(ma=[-0.4], seasonal_ma=[-0.6], d=1, D=1, period=12)
 BLOCKS = "ar", "ma", "seasonal_ar", "seasonal_ma"
+
+
+def slow_after(count, cases):
+    """For `parametrize`, where each case compiles graphs of its own."""
+    cases = list(cases)
+    return cases[:count] + [pytest.param(case, marks=pytest.mark.slow) for case in cases[count:]]
 
 
 def airline_series(n=120, seed=0):

@@ -12,6 +12,8 @@ import pytest
 import jsarima as js
 from jsarima.runtime import compilation, kernels
 
+pytestmark = pytest.mark.slow
+
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("dask.distributed")
 

@@ -51,6 +51,7 @@ def test_an_ma_root_on_the_circle_is_reached_and_flagged(fit):
     assert "on the boundary" in found.summary().splitlines()[4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [js.SARIMA((0, 0, 5)), js.SARIMA((1, 1, 1), (0, 1, 0, 12))], ids=str
 )
@@ -124,6 +125,7 @@ def test_units_do_not_matter(model, scale, shift):
     assert_allclose((moved.forecast(3).mean - shift) / scale, plain.forecast(3).mean, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_units_of_a_regressor_do_not_matter():
     plain, scaled = (ARMA.fit(Y + 2 * NOISE, NOISE * unit + 1e3 * unit) for unit in (1, 1e8))
     for name in "params", "stderr":
@@ -152,6 +154,8 @@ def test_the_label_shows_the_trend():
     ]
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 @either_way
 def test_a_long_season(fit):
     truth = Dense(ma=[-0.4], seasonal_ma=[-0.6], d=1, D=1, period=168)
@@ -162,6 +166,7 @@ def test_a_long_season(fit):
     assert_allclose(found.forecast(3).mean, dense_of(found).forecast(y, 3)[0], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 20, 40], ids=["8 dummies", "32 dummies", "covariance filter"])
 def test_gaps_in_a_long_season(count):
     truth, rng = Dense([0.5], [], [], [-0.6], d=1, D=1, period=70), np.random.default_rng(count)
@@ -197,6 +202,7 @@ def test_gaps_anywhere_give_the_exact_optimum(fit, gaps):
     assert_allclose(found.forecast(2).mean, dense_of(found).forecast(y, 2)[0], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_absent_dates_are_gaps_in_the_search_too():
     dated = pd.Series(Y[:60], pd.date_range("1990-01-01", periods=60, freq="QS"))
     found = js.auto_sarima(dated.drop(dated.index[[2, 30, 31]]))
@@ -238,6 +244,7 @@ ANY_SERIES = st.lists(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [ARMA, AIRLINE, AUTO], ids=["arma", "airline", "auto"])
 @given(batch=ANY_SERIES)
 def test_any_series_gives_a_finite_forecast_or_a_reason_whatever_its_company(model, batch):
@@ -266,6 +273,7 @@ def test_a_transform_that_rounds_the_data_away_is_refused():
         js.SARIMA((1, 0, 1), box_cox=-2).fit(1e7 + 1e5 * NOISE)
 
 
+@pytest.mark.slow
 def test_a_season_that_is_never_observed_leaves_the_others_their_pattern():
     y = np.tile([100, 180, 60, np.nan], 15) + NOISE[:60]
     found = AUTO.fit(y)
@@ -288,6 +296,7 @@ def test_a_long_ma_on_a_trend_reaches_r():
     assert js.SARIMA((0, 0, 5)).fit(y).loglik > -573.2
 
 
+@pytest.mark.slow
 def test_the_one_call_gives_a_forecast_or_a_reason_for_awkward_series():
     rng, line = np.random.default_rng(0), np.arange(40.0)
     awkward = {

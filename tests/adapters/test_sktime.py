@@ -14,6 +14,8 @@ from sktime.utils.estimator_checks import check_estimator
 
 from jsarima.adapters.sktime import AutoSARIMAForecaster, SARIMAForecaster
 
+pytestmark = pytest.mark.slow
+
 AIR = np.log(js.datasets.load("air_passengers"))[:140].to_period()
 NILE = js.datasets.load("nile")[:64].to_period()
 BOTH = SARIMAForecaster, AutoSARIMAForecaster

@@ -5,6 +5,8 @@ import pytest
 import jsarima as js
 from jsarima.adapters.statsforecast import Model
 
+pytestmark = pytest.mark.slow
+
 StatsForecast = pytest.importorskip("statsforecast").StatsForecast
 
 ARMA, NILE = js.SARIMA((1, 0, 1)), js.datasets.load("nile").to_numpy(float)

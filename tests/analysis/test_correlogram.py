@@ -77,6 +77,7 @@ def test_gaps_do_not_disturb_the_cut_off_of_a_persistent_ar():
     np.testing.assert_allclose(iacf(y, 4), [1, -0.98 / (1 + 0.98**2), 0, 0, 0], atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("function", [acf, pacf])
 def test_white_noise_leaves_the_band_one_time_in_twenty(function, missing):

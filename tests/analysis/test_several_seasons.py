@@ -98,6 +98,7 @@ def test_theory_multiplies_the_factors_out():
     np.testing.assert_allclose(np.polyval(ma[::-1], roots.root[5:]), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_missing_season_is_found_and_the_advice_works():
     truth = Dense(seasonal_ar=[0.5], period=4, further=(([0.7], 0, [], 7),))
     y = truth.simulate(120, np.random.default_rng(0))

@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 
 from jsarima import analysis
 
+pytestmark = pytest.mark.slow
+
 N, PERIOD = 120, 4
 
 

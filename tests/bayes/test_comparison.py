@@ -62,6 +62,7 @@ def test_leave_one_out_agrees_with_refits_and_with_arviz(gappy):
     assert found.sum() == pytest.approx(getattr(loo, "elpd_loo", None) or loo.elpd, abs=0.02)
 
 
+@pytest.mark.slow
 def test_leave_future_out_agrees_with_full_refits(airline, posterior):
     found, y = posterior.leave_future_out(start=12), airline.y.to_numpy()
     assert found["elpd"].notna().tolist() == [False] * 12 + [True] * 28
@@ -94,6 +95,7 @@ def test_a_jump_is_scored_by_a_ratio_of_evidences(quadrature):
     assert found[30:].sum() == pytest.approx(whole - before, abs=0.2)
 
 
+@pytest.mark.slow
 def test_scoring_starts_before_an_intervention():
     """Under proper priors, the scores from any start sum to a ratio of evidences."""
     law = 1.0 * (np.arange(40) >= 30)

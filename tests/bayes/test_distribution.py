@@ -46,6 +46,7 @@ def test_a_transform_brings_its_jacobian():
     assert np.isnan(roots.log_prob(np.array([2.0, 0.0, 1.5])))
 
 
+@pytest.mark.slow
 def test_in_a_plate_under_nuts_and_svi():
     """Two random walks: an inverse gamma prior on each variance has a known posterior."""
     y = np.random.default_rng(0).normal(0, [[1], [3]], (2, 41)).cumsum(1)
@@ -69,6 +70,7 @@ def test_in_a_plate_under_nuts_and_svi():
     assert Predictive(model, num_samples=3)(key)["y"].shape == (3, 2, 41)
 
 
+@pytest.mark.slow
 def test_the_future_and_the_gaps_against_the_dense_gaussian():
     rng, key = np.random.default_rng(0), jax.random.key(0)
     x, scales, y = rng.normal(size=13), rng.uniform(0.5, 2, 13), 450 + rng.normal(size=10)

@@ -16,12 +16,14 @@ def truth(airline, quadrature):
     return quadrature(airline.y.to_numpy(), airline.dense, 2, nodes=30)
 
 
+@pytest.mark.full_effort
 def test_an_interior_mode(airline, posterior, truth):
     assert_agrees(posterior, truth)
     assert_agrees(airline.model.sample_batch([airline.y])[0], truth)
     assert posterior.notes == []
 
 
+@pytest.mark.slow
 def test_a_mode_on_the_boundary(airline, quadrature):
     y = np.tile([3.0, -1, 0, -2], 10) + np.random.default_rng(1).normal(size=40)
     assert airline.model.fit(y).params["ma.L1"] < -0.999
@@ -67,6 +69,8 @@ def test_several_regressors_against_the_dense_marginal():
     assert abs(value - np.log(density.sum())) < 4 * stderr < 0.05
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_chains_take_over_where_the_check_fails(airline, truth, monkeypatch):
     monkeypatch.setattr(importance.pareto, "RELIABLE", -np.inf)
     posteriors = airline.model.sample_batch([airline.y[:30], airline.y])
@@ -74,6 +78,8 @@ def test_chains_take_over_where_the_check_fails(airline, truth, monkeypatch):
     assert_agrees(posteriors[1], truth)
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_the_stated_error_of_the_evidence_is_its_real_one(airline, truth, sample):
     by_batch = [airline.model.sample_batch([airline.y], seed=seed)[0] for seed in range(40)]
     short = {"draws": 200, "warmup": 100}
@@ -84,6 +90,8 @@ def test_the_stated_error_of_the_evidence_is_its_real_one(airline, truth, sample
         assert 0.001 < stats.chi2(len(runs)).cdf(squares) < 0.999
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_ranks_of_the_truth_are_uniform(custom, sample):
     rng = np.random.default_rng(0)
     truth = np.array(
@@ -102,6 +110,8 @@ def test_ranks_of_the_truth_are_uniform(custom, sample):
             assert stats.chisquare(np.histogram(ranks, 5, (0, 1))[0]).pvalue > 0.005
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_limits_on_short_series_cover_better_than_plug_in_limits(airline):
     rng = np.random.default_rng(0)
     y = np.array([airline.dense(-0.4, -0.6).simulate(18, rng) for _ in range(300)])
@@ -114,6 +124,8 @@ def test_limits_on_short_series_cover_better_than_plug_in_limits(airline):
     assert abs(bayes - 0.95) < 0.03 < 0.95 - coverage(airline.model.fit_batch(y[:, :14]))
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_pooling_against_quadrature():
     """Three MA(1) series, with the population on a grid and each series' score integrated out."""
     rng = np.random.default_rng(0)

@@ -124,6 +124,7 @@ def test_a_second_call_compiles_nothing_and_changes_no_setting(custom, sample):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "shift"), [(1e-9, 0), (1e12, 0), (1, 1e9)])
 def test_units_change_nothing(gappy, factor, shift, sample):
     y = gappy.y * factor + shift
@@ -268,6 +269,7 @@ def test_a_pooled_summary_warns_of_the_population():
     assert "The population: The chains disagree" in stuck.summary()
 
 
+@pytest.mark.slow
 def test_the_kernels_lower_for_cuda_without_callbacks(gappy, monkeypatch, sample):
     calls, run = {}, kernels.run
 
@@ -286,6 +288,8 @@ def test_the_kernels_lower_for_cuda_without_callbacks(gappy, monkeypatch, sample
         assert not re.search(r"custom_call @\w*(callback|lapack)", text)
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_chains_with_gaps_compile_as_fused(gappy, sample, launched, x64):
     if not compilation.NEEDS_HINT:
         pytest.skip("the hint is not used on this JAX")

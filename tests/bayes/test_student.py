@@ -83,6 +83,7 @@ def test_appending_and_saving(heavy, tmp_path):
     assert set(loaded.idata.posterior.data_vars) == {"ma", "sigma", "nu"}
 
 
+@pytest.mark.slow
 def test_comparison_with_normal_errors(heavy):
     normal = MODEL.sample_batch([Y[:22]], priors={"sigma": PRIORS["sigma"]})[0]
     models = {"normal": normal, "student": heavy}
@@ -93,6 +94,8 @@ def test_comparison_with_normal_errors(heavy):
         js.compare(models, method="loo")
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_endless_degrees_of_freedom_give_the_gaussian_posterior(gappy, quadrature):
     """With gaps at both ends and within, and a drift that is drawn with them."""
     batch = gappy.model.sample_batch(

@@ -47,6 +47,7 @@ def of_chosen_lags(first, third):
     return integrated(Y, gamma, weights, a, c)
 
 
+@pytest.mark.slow
 def test_chosen_lags_are_uniform_on_their_region():
     truth = of_chosen_lags(np.zeros_like, np.zeros_like)
     with pytest.warns(UserWarning, match="unit circle"):
@@ -98,6 +99,8 @@ def test_two_seasons():
     assert js.bayes.from_pacf(pacf, model).seasonal_ma.tolist() == [0.5, 0.5]
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_long_memory():
     (d, weight), lag = rule(-0.5, 0.5, 40), np.arange(1, 30)
     rho = np.cumprod((lag - 1 + d[:, None]) / (lag - d[:, None]), axis=1)
@@ -133,6 +136,7 @@ def test_a_regressor_that_is_idle_for_one_series_drops_out(gappy, gap):
         batch[0].forecast(2, np.ones(2))
 
 
+@pytest.mark.slow
 def test_the_order_of_a_priors_numbers_is_the_same_in_every_process():
     script = (
         "import jax, numpy as np, numpyro.distributions as d\n"

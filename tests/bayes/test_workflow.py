@@ -63,6 +63,7 @@ def test_the_log_prior_is_the_stated_one(custom, gappy):
         np.testing.assert_allclose(data.log_prior[name].to_numpy().ravel(), expected)
 
 
+@pytest.mark.slow
 def test_arviz_checks_run_and_loo_pit_is_right(gappy):
     data, seen = gappy.posterior.idata, ~np.isnan(gappy.y)
     pit = az.loo_pit(data, y="y") if OLD_ARVIZ else az.loo_pit(data)["y"]

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import model_of, params_of, with_gaps
+from helpers import model_of, params_of, slow_after, with_gaps
 from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 from oracle import Dense, random_model
@@ -36,7 +36,7 @@ def random_case(seed, n=60):
             )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", slow_after(3, range(12)))
 def test_likelihood_and_forecasts(seed):
     dense, model, params, errors, gaps, exog, mean = random_case(seed)
     for u in errors, with_gaps(errors, gaps):
@@ -47,7 +47,7 @@ def test_likelihood_and_forecasts(seed):
         assert_allclose(found[1], expected[1], rtol=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(20, 25))
+@pytest.mark.parametrize("seed", slow_after(1, range(20, 25)))
 def test_gradients_match_finite_differences_of_the_oracle(seed):
     dense, _, _, errors, gaps, _, _ = random_case(seed)
     model, params = model_of(dense), params_of(dense)
@@ -65,7 +65,7 @@ def test_gradients_match_finite_differences_of_the_oracle(seed):
             assert_allclose(found @ step / 1e-4, (8 * near - far) / 12e-4, rtol=2e-6, atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(30, 35))
+@pytest.mark.parametrize("seed", slow_after(1, range(30, 35)))
 def test_smoothed_gaps(seed):
     dense, _, _, errors, gaps, _, _ = random_case(seed)
     model, y = model_of(dense), with_gaps(errors, gaps)

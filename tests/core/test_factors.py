@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from helpers import dense_of, model_of, params_of, with_gaps
+from helpers import dense_of, model_of, params_of, slow_after, with_gaps
 from numpy.testing import assert_allclose
 from oracle import Dense, Scaled, random_block
 
@@ -50,7 +50,7 @@ def slope(function, step=1e-3):
     return sum(weight * (function(x) - function(-x)) for weight, x in weights) / (60 * step)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_after(2, range(6)))
 def test_likelihood_forecasts_and_gradient_match_the_oracle(seed, x64):
     rng = np.random.default_rng(seed)
     dense = random_factors(rng)
@@ -64,6 +64,7 @@ def test_likelihood_forecasts_and_gradient_match_the_oracle(seed, x64):
     assert_allclose(model.predict(params, y, 9), dense.forecast(y, 9), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ar", [[0.5, -0.3], [1.9, -0.9005]], ids=["mild", "near two unit roots"])
 def test_running_the_filter_backwards_gives_the_gradient_of_storing_it(ar, x64):
     layout = js.SARIMA((2, 0, 1), (1, 0, 1, 7))._state.layout
@@ -98,7 +99,7 @@ def test_scales_match_the_oracle(gaps, x64):
 TWO = Dense([0.4, 0, 0, 0, 0.3], [], [], [-0.5], 1, 0, 1, 4, (([], 1, [-0.6], 6),))
 
 
-@pytest.mark.parametrize("gaps", [[], [3, 9, 30, 31]])
+@pytest.mark.parametrize("gaps", slow_after(1, [[], [3, 9, 30, 31]]))
 def test_a_fit_is_the_exact_maximum_and_survives_batches_and_saving(gaps, tmp_path):
     y, model = with_gaps(TWO.simulate(60, np.random.default_rng(1)), gaps), model_of(TWO)
     fit = model.fit(y)
@@ -148,6 +149,7 @@ def test_impossible_models_are_refused(order, seasons, message):
         js.SARIMA(order, seasons)
 
 
+@pytest.mark.slow
 def test_two_long_seasons_on_a_long_series_reach_a_maximum():
     truth = Dense([0.5], [], [], [-0.4], 1, 0, 1, 24, (([], 0, [0.4], 168),))
     y = truth.simulate(2100, np.random.default_rng(0))

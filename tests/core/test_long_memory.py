@@ -40,6 +40,7 @@ def test_likelihood_and_forecasts(d, phi, theta):
     assert_allclose(variance, np.diag(covariance[40:, 40:] - weights @ across.T), rtol=1e-8)
 
 
+@pytest.mark.full_effort
 def test_the_fit_of_the_nile_is_the_dense_optimum_with_its_curvature():
     y, lags = js.datasets.load("nile").to_numpy(), np.arange(100)
 
@@ -64,6 +65,7 @@ def test_the_fit_of_the_nile_is_the_dense_optimum_with_its_curvature():
     assert_allclose(held.loglik, js.ARFIMA().log_prob(held.to_params(), y), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_memory_grows_linearly_with_the_gradient():
     def temporaries(n):
         problem = Problem(

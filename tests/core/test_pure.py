@@ -50,6 +50,7 @@ def test_a_forecast_is_its_gradient_times_the_data():
     assert not np.asarray(weights)[:, [5, 40]].any()
 
 
+@pytest.mark.slow
 def test_the_graph_scans_has_no_callback_and_does_not_grow_with_the_period():
     def graph(period):
         model = js.SARIMA((1, 1, 1), (1, 1, 1, period))
@@ -130,6 +131,7 @@ def test_box_cox_moments_match_numerical_integration(lam):
     assert_allclose([mean, variance], [moment(1), moment(2) - moment(1) ** 2], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_importing_and_fitting_change_no_setting_and_load_nothing_heavy():
     printed = run_python(
         "import sys, jax, jsarima as js\n"
@@ -149,6 +151,8 @@ def test_masks_and_dates_are_read_as_a_fit_reads_them():
         AIRLINE.log_prob(PARAMS._replace(beta=[1.0]), dated[::-1], np.ones(48))
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_a_persistent_model_is_simulated_in_float32():
     params = js.Params(ar=np.float32([1.96, -0.9604]), ma=np.float32([0.9]), sigma2=np.float32(1))
     y = np.asarray(js.SARIMA((2, 0, 1), trend="n").simulate(params, 500))
@@ -162,6 +166,7 @@ def test_regressors_may_be_a_frame_of_mixed_types():
     assert_allclose(found, AIRLINE_TRUTH.loglik(Y - frame.to_numpy(float) @ [1, 2]))
 
 
+@pytest.mark.slow
 def test_integer_seeds_may_be_traced():
     paths = jax.vmap(lambda seed: AIRLINE.simulate(PARAMS, 20, seed))(jnp.arange(2))
     assert_allclose(paths[1], AIRLINE.simulate(PARAMS, 20, 1))

@@ -22,6 +22,7 @@ def fits():
     return AIRLINE.fit_batch(SERIES)
 
 
+@pytest.mark.full_effort
 def test_a_batch_equals_its_series_fitted_alone(fits):
     forecast = fits.forecast(6)
     for i, y in enumerate(SERIES):
@@ -99,7 +100,8 @@ def test_float32_is_close_to_float64(fits):
     assert_allclose(single.params, fits.params[:3], rtol=0, atol=3e-3)
 
 
-def test_many_lengths_cause_a_handful_of_compilations(compilations):
+@pytest.mark.slow
+def test_many_lengths_cause_a_handful_of_compilations(forget, compilations):
     model, rng = js.SARIMA((0, 1, 1), (0, 0, 0, 5)), np.random.default_rng(0)
     model.fit_batch([rng.normal(size=n).cumsum() for n in range(20, 250)]).forecast(5)
     assert 1 <= len(compilations) <= 6
@@ -108,6 +110,8 @@ def test_many_lengths_cause_a_handful_of_compilations(compilations):
     assert not compilations
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "order", "seasonal", "share"),
     [
@@ -134,6 +138,8 @@ def test_progress_goes_to_standard_error(capsys):
     assert all(text in printed.err for text in ("Fitting", "Forecasting", "4/4"))
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_float32_gives_way_to_float64_near_a_unit_root():
     y = np.random.default_rng(0).normal(size=(2, 60))
     y[1] = y[1].cumsum().cumsum().cumsum()
@@ -153,6 +159,7 @@ def test_starts_are_matched_by_id(kind):
     assert 2 in resumed
 
 
+@pytest.mark.slow
 def test_long_series_of_unequal_lengths_reach_the_dense_optimum():
     series = [airline_series(n, n) for n in (290, 500)]
     fits = AIRLINE.fit_batch(series)

@@ -3,6 +3,7 @@
 from decimal import Decimal, localcontext
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
@@ -23,6 +24,7 @@ def autoregressive_loglik(point, y):
     return -total / 2
 
 
+@pytest.mark.slow
 def test_a_persistent_autoregression_matches_a_hessian_in_100_digits():
     y = signal.lfilter([1], np.poly([0.95] * 4), np.random.default_rng(1).normal(size=1000))[-120:]
     fit = js.SARIMA((4, 0, 0), trend="n").fit(y)
@@ -67,6 +69,7 @@ def test_a_matrix_that_is_not_symmetric_is_not_trusted():
     assert inverted([[2, 1, 0], [0.5, 3, 0], [0, 0, 4]])[1] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_rounding_spoils_has_a_note():
     logistic = 1 / (1 + np.exp(10 - np.arange(400) / 20))
     assert any("rounding" in note for note in js.SARIMA((4, 0, 0)).fit(logistic).notes)

@@ -43,6 +43,7 @@ def fit():
     return AIRLINE.fit(shocked(airline_series()), outliers=True)
 
 
+@pytest.mark.full_effort
 def test_air_passengers_give_the_results_of_x13():
     y = AIR.where(AIR.index.month != 2, AIR * 28.25 / AIR.index.days_in_month)
     terms = [js.regressors.trading_days(1), js.regressors.easter(1)]
@@ -120,6 +121,7 @@ def test_a_batch_gives_each_series_its_own_shocks_through_gaps(fit):
     assert_array_equal(fits.cleaned.y[240:360], data["none"])
 
 
+@pytest.mark.slow
 def test_false_alarms_are_as_rare_as_the_critical_value_says():
     rng = np.random.default_rng(0)
     fits = AIRLINE.fit_batch(
@@ -156,6 +158,7 @@ def test_a_backtest_finds_shocks_from_each_past_alone():
     assert_allclose(result.forecasts["mean"], np.ravel(alone), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_calendar_terms_are_kept_for_the_series_that_they_pay_for():
     plain = pd.Series(np.exp(airline_series(144) / 50), AIR.index)
     fits = LOG_AIRLINE.fit_batch({"air": AIR, "plain": plain}, calendar=True)

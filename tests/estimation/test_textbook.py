@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import slow_after
 from numpy.testing import assert_allclose
 
 import jsarima as js
@@ -83,7 +84,7 @@ FITS = [
 ]
 
 
-@pytest.mark.parametrize("case", FITS, ids=lambda case: f"{case[0]} {case[1]}")
+@pytest.mark.parametrize("case", slow_after(3, FITS), ids=lambda case: f"{case[0]} {case[1]}")
 def test_fit(textbook, case):
     name, model, estimates, stderr, sigma2, loglik, nobs = case
     fit = model.fit(textbook(name))

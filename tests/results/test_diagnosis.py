@@ -75,6 +75,7 @@ def test_overfitting_agrees_with_r(airline):
     assert table.model["ar.S.L12"] == "SARIMA(0,1,1)(1,1,1)[12]"
 
 
+@pytest.mark.slow
 def test_only_estimated_arma_terms_cost_degrees_of_freedom():
     short = NILE[:20]
     assert ARMA.fit(short).diagnose(lags=8).ljung_box.df == 6
@@ -92,6 +93,7 @@ def test_a_missing_seasonal_term_is_found():
     assert fit.diagnose(period=4).seasonal_ljung_box.rejects()
 
 
+@pytest.mark.slow
 def test_overfitting_reaches_the_lag_that_stands_out():
     fit = ARMA.fit(Dense(ar=[0.6], ma=[0.5, 0, 0.7]).simulate(60, rng(0)))
     assert "Try ar.L3 or ma.L3: fit.overfit() tests" in words(fit.diagnose())

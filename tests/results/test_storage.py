@@ -128,6 +128,7 @@ def test_every_status_and_rejection_has_a_code():
     assert sorted(saved._REJECTIONS) == list(range(len(REJECTIONS)))
 
 
+@pytest.mark.slow
 def test_ten_thousand_fits_take_about_the_size_of_their_data(path):
     data = np.random.default_rng(0).normal(size=(10_000, 60))
     MODEL.fit_batch(data, progress=False).save(path)
@@ -153,6 +154,7 @@ def test_numpy_and_json_alone_can_read_a_file():
         )
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     arrays.arrays(

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 import jsarima as js
 from jsarima.runtime import cache, compilation, kernels
 
+pytestmark = pytest.mark.full_effort
+
 COUNTING = """
 import json, jax, jsarima as js
 count = []
@@ -34,6 +36,7 @@ def call_plan(function, x):
     return function(x)
 
 
+@pytest.mark.slow
 def test_a_later_process_compiles_nothing_whatever_its_hash_seed(tmp_path):
     code = f"""{COUNTING}
 js.enable_cache({str(tmp_path)!r})
@@ -46,6 +49,7 @@ print(fit.forecast(1).mean.item() + fit.stderr.sum(), len(count))
     assert (first[1], second) == ("3", [first[0], "0"])
 
 
+@pytest.mark.slow
 def test_a_prior_keeps_its_location_and_scale_apart_under_any_hash_seed(tmp_path):
     code = f"""{COUNTING}
 from numpyro.distributions import Normal
@@ -55,7 +59,7 @@ ar = js.SARIMA((1, 0, 0)).sample_batch([js.datasets.load("nile")], priors=priors
 print(json.dumps([ar.mean(), ar.std()]))
 """
     for seed in "01":  # a set holds "loc" and "scale" in a different order under each
-        found = json.loads(run_python(code, PYTHONHASHSEED=seed))
+        found = json.loads(run_python(code, PYTHONHASHSEED=seed, JAX_COMPILATION_CACHE_DIR=""))
         assert_allclose(found, [0.788, 0.020], atol=0.003)
 
 
@@ -110,6 +114,7 @@ def test_a_file_that_is_damaged_or_fails_to_run_is_rebuilt(folder, forget, monke
         applied(abs)
 
 
+@pytest.mark.slow
 def test_jax_s_own_cache_may_be_on_as_well(tmp_path):
     code = f"""
 import jax.numpy as jnp, numpy as np, jsarima as js

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 import jsarima as js
 from jsarima.runtime import compilation, devices, kernels, workers
 
+pytestmark = pytest.mark.full_effort
+
 SERIES = [airline_series(100, seed) for seed in range(7)]
 VIRTUAL = """
 import json, jax, numpy as np, jsarima as js
@@ -54,9 +56,11 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 def test_work_goes_where_it_pays_or_where_the_user_says(tmp_path):
     given = f"FOLDER, SERIES = {str(tmp_path)!r}, {[y.tolist() for y in SERIES]}"
-    found = json.loads(run_python(given + VIRTUAL, JAX_NUM_CPU_DEVICES="3", JSARIMA_THREADS="1"))
+    environment = {"JAX_NUM_CPU_DEVICES": "3", "JSARIMA_THREADS": "1"}
+    found = json.loads(run_python(given + VIRTUAL, JAX_COMPILATION_CACHE_DIR="", **environment))
     assert {name: used for name, (used, _) in found.items()} == {
         "shared": [0, 1, 2],
         "chosen": [2],

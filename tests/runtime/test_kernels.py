@@ -14,9 +14,12 @@ from jsarima.core.forecast import predictions
 from jsarima.core.likelihood import Sample, innovations, log_likelihood, sum_of_squares
 from jsarima.runtime import compilation
 
+pytestmark = pytest.mark.full_effort
+
 SERIES = [airline_series(100, seed) for seed in range(7)]
 
 
+@pytest.mark.slow
 def test_every_kernel_lowers_for_cuda_without_callbacks(launched, x64):
     fits = AIRLINE.fit_batch([SERIES[0], with_gaps(SERIES[1], [3, 50])])
     fits.forecast(3), fits.stderr, fits.append([[1.0], [2.0]]), fits[0].simulate(2)
@@ -52,6 +55,7 @@ def test_fused_kernels_compile_as_fused_and_agree_with_plain_ones(launched, x64)
     assert_allclose(fused(*arrays), jax.jit(partial(request.apply))(*arrays), 1e-10, 1e-10)
 
 
+@pytest.mark.slow
 def test_a_gpu_s_wide_batch_gets_the_answers_of_a_narrow_one(x64, monkeypatch):
     """It takes its steps in stretches, which overrun the end of a series."""
     layout, rng = js.SARIMA((1, 0, 1))._state.layout, np.random.default_rng(0)

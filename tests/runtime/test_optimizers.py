@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 
 import jsarima as js
 
+pytestmark = pytest.mark.full_effort
+
 Y = js.datasets.load("nile")
 
 
@@ -15,6 +17,7 @@ def test_weight_decay_leaves_fixed_values_alone():
     assert_allclose(fit.params["ma.L1"], -0.675, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_line_search_works_in_float32():
     fits = js.SARIMA((0, 1, 1)).fit_batch([Y], optimizer=optax.lbfgs(), dtype="float32")
     assert fits.status.tolist() == ["ok"]

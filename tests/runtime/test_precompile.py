@@ -6,6 +6,8 @@ import pytest
 import jsarima as js
 from jsarima.runtime import compilation
 
+pytestmark = pytest.mark.full_effort
+
 Y = np.random.default_rng(0).normal(size=40).cumsum()
 
 

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import jsarima as js
 
+pytestmark = pytest.mark.full_effort
+
 Y = js.datasets.load("nile").to_numpy()
 MODEL = js.SARIMA((0, 1, 1))
 
@@ -36,6 +38,7 @@ def test_kernels_give_the_same_results(request):
         assert_allclose(results(), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_pure_functions_give_the_same_results(x64):
     y, params = with_gaps(Y[:30], [4, 9]), js.Params(ma=np.array([-0.7]), sigma2=2e4)
 
@@ -60,6 +63,7 @@ def test_a_forked_process_says_at_once_what_to_do():
         pool.apply_async(MODEL.fit, [Y]).get(60)
 
 
+@pytest.mark.slow
 def test_a_distribution_takes_gaps():
     walk = js.bayes.SARIMADistribution(js.SARIMA((0, 1, 0)), js.Params(sigma2=4.0), 3)
     with strictly():

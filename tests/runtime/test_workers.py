@@ -9,6 +9,8 @@ from tqdm import trange
 
 from jsarima.runtime import kernels, workers
 
+pytestmark = pytest.mark.full_effort
+
 
 class Terminal(io.StringIO):
     def isatty(self):

@@ -16,6 +16,7 @@ SERIES = [
 ]
 
 
+@pytest.mark.full_effort
 def test_log_air_passengers_get_the_airline_model_as_in_r():
     # forecast::auto.arima(AirPassengers, lambda=0)
     fit = js.auto_sarima(js.datasets.load("air_passengers"), box_cox=0)
@@ -35,6 +36,7 @@ def test_the_choice_is_the_best_accepted_candidate_and_equals_a_plain_fit(criter
     assert_allclose(fit.forecast(4).mean, plain.forecast(4).mean, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_an_exhaustive_search_tries_the_whole_space_and_is_no_worse():
     whole = js.auto_sarima(SERIES[0], 4, stepwise=False, exact=True)
     assert len(whole.candidates) == 6 * 6 * 3 * 3 * 2
@@ -75,6 +77,7 @@ def test_given_differences_and_other_tests_are_obeyed():
     assert js.auto_sarima(walk, 4, seasonal_test="hegy", test="adf").model.seasonal_order[1] == 1
 
 
+@pytest.mark.slow
 def test_regressors_are_found_and_seasonal_dummies_replace_the_seasonal_difference():
     price = np.random.default_rng(9).normal(size=60)
     assert js.auto_sarima(SERIES[0] + 5 * price, 4, price).params["x1"] == pytest.approx(5, abs=0.4)
@@ -82,6 +85,8 @@ def test_regressors_are_found_and_seasonal_dummies_replace_the_seasonal_differen
     assert fit.model.seasonal_order[1] == 0
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_a_single_search_compiles_a_graph_to_screen_one_to_fit_and_one_to_forecast():
     printed = run_python(
         "import jax, jsarima as js\n"
@@ -129,6 +134,8 @@ def test_the_limits_of_an_average_are_quantiles_of_its_sample_paths(averaged):
         )
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_averaging_mends_the_coverage_of_short_series_with_drift():
     steps = 0.3 + np.random.default_rng(0).normal(size=(400, 32))
     y = 100 + steps.cumsum(1)

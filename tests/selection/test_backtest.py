@@ -123,6 +123,7 @@ def test_conformal_limits_follow_the_ids():
         result.conformal_interval(WALK.fit_batch({"c": a}).forecast(1))
 
 
+@pytest.mark.slow
 def test_a_search_without_a_period_takes_the_backtest_s():
     y, small = js.datasets.load("uk_gas").to_numpy()[-60:], {"max_p": 0, "max_q": 0, "max_P": 0}
     given = js.backtest(js.AutoSARIMA(**small), y, 2, 2, period=4).forecasts

@@ -122,6 +122,7 @@ def test_unknown_tests_are_named():
         js.AutoSARIMA(seasonal_test="ch")
 
 
+@pytest.mark.slow
 def test_the_default_path_imports_nothing_slow():
     code = """
 import sys

@@ -111,6 +111,7 @@ def test_probabilities_agree_with_quadrature(monthly):
     check_by_quadrature(found, monthly, np.zeros((45, 0)), weight)
 
 
+@pytest.mark.slow
 def test_and_with_gaps_and_a_regressor(monthly):
     x = np.random.default_rng(2).normal(size=(45, 1))
     y = monthly + 2 * x[:-1, 0]
@@ -119,6 +120,8 @@ def test_and_with_gaps_and_a_regressor(monthly):
     check_by_quadrature(found, y, x, lambda m: 0.5 ** (m.p + m.q), x[-1:])
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_the_unvisited_models_hold_about_what_is_said(monthly):
     some = js.AutoSARIMA(12, d=1, D=0).sample(monthly, prior=1, effort=0.25)
     every = js.AutoSARIMA(12, d=1, D=0, stepwise=False).sample(monthly, prior=1, effort=0.25)
@@ -128,6 +131,8 @@ def test_the_unvisited_models_hold_about_what_is_said(monthly):
     assert 0 < left < some.unvisited < 6 * left
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_a_distant_model_is_found():
     y = Dense(ar=[0, 0, 0, 0, 0.7]).simulate(120, np.random.default_rng(3))
     found = js.AutoSARIMA(12, d=0, D=0).sample(y, effort=0.25)
@@ -136,6 +141,8 @@ def test_a_distant_model_is_found():
     assert found.inclusion.index[0] == "const"
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
 def test_no_model_takes_all_where_the_screen_is_poor():
     """A needless term costs about the root of n, so the best model's neighbours keep a share."""
     truth = Dense(ar=[1.6, -0.97], ma=[0.9], seasonal_ar=[0.97], period=12)

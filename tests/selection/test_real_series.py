@@ -176,6 +176,7 @@ def test_a_search_without_any_terms_only_differences():
     assert fit.model.order == (0, 1, 0)
 
 
+@pytest.mark.slow
 def test_a_regressor_that_is_zero_at_every_observation_changes_nothing():
     y = GAS.copy()
     y.iloc[30] = np.nan
