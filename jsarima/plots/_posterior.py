@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
@@ -12,6 +13,7 @@ from jsarima.plots import _style as style
 _MASSES = (95, 80, 50)
 _CELLS = 120
 _MOST_DOTS = 2000
+_MOST_NAMED = 30  # series
 
 
 def marginals(draws: pd.DataFrame, chains: int) -> Figure:
@@ -100,3 +102,42 @@ def weights(weight: pd.Series, lightest: pd.Series, ax: Axes | None) -> Axes:
     ax.set_ylim(bottom=-0.05)
     style.label(ax, title="How much each point counts", y="Weight")
     return ax
+
+
+def orders(models: pd.DataFrame, terms: pd.DataFrame) -> Figure:
+    """The probabilities of some models beside their priors, and those of the terms."""
+    rows = max(len(models), len(terms))
+    figure, panels = style.mosaic([["Models", "Terms"]], (style.WIDE[0], 1.4 + 0.24 * rows))
+    for (title, ax), table in zip(panels.items(), (models, terms), strict=True):
+        places = np.arange(len(table))
+        ax.barh(places, table["probability"], 0.7, color=style.tint(0.6), label="Posterior")
+        ax.set_yticks(places, table.index)
+        ax.set(
+            xlim=(0, 1 if table is terms else None),
+            ylim=(max(len(table), min(rows, 5)) - 0.4, -0.6),
+        )
+        style.label(ax, title=title, x="Probability")
+    marks = {"color": style.VERMILION, "alpha": 1, "clip_on": False, "label": "Prior"}
+    style.dots(panels["Models"], models["prior"], np.arange(len(models)), **marks)
+    entries = panels["Models"].get_legend_handles_labels()
+    figure.legend(
+        *entries, loc="outside lower left", ncols=2, frameon=False, fontsize=style.SMALL_TEXT
+    )
+    return figure
+
+
+def inclusion(table: pd.DataFrame) -> Figure:
+    """The probability of each term in each series, in grey where it can have no such term."""
+    height = 1.8 + 0.18 * min(len(table), _MOST_NAMED)
+    figure, panels = style.mosaic([["terms"]], (style.WIDE[0], height))
+    ax, colours = panels["terms"], LinearSegmentedColormap.from_list("", ["white", style.BLUE])
+    look: dict = {"vmin": 0, "vmax": 1, "aspect": "auto", "interpolation": "nearest"}
+    image = ax.imshow(table.to_numpy(), colours.with_extremes(bad=style.FAINT), **look)
+    figure.colorbar(image, label="Probability").ax.tick_params(labelsize=style.SMALL_TEXT)
+    named = np.arange(0, len(table), -(-len(table) // _MOST_NAMED))
+    ax.set_yticks(named, map(style.escape, table.index[named]))
+    ax.set_xticks(
+        range(table.shape[1]), table.columns, rotation=45, ha="right", rotation_mode="anchor"
+    )
+    style.label(ax, title="The terms of each series", x="Term (grey where it does not apply)")
+    return figure

@@ -118,7 +118,7 @@ class AutoSARIMA(SearchOptions):
         from jsarima.selection.order_posterior import posterior, sampling
 
         panel, search = self._for_one(read_series(y, exog))
-        orders = sampling.sample(panel, search, prior, draws, effort, seed, False, sampling.ALONE)
+        orders = sampling.sample(panel, search, prior, draws, effort, seed, False)
         sampled = posterior.OrderPosterior(orders)
         if sampled.status == "not_converged":
             warnings.warn(sampled.notes[0], stacklevel=2)
@@ -152,9 +152,7 @@ class AutoSARIMA(SearchOptions):
                 "Sample each frequency on its own, or give period=."
             )
         panel, search = planned(self, panel, self.period, vectorised=True)
-        orders = sampling.sample(
-            panel, search, prior, draws, effort, seed, progress, sampling.IN_A_BATCH
-        )
+        orders = sampling.sample(panel, search, prior, draws, effort, seed, progress)
         return posterior.OrderPosteriorBatch(orders)
 
     def _for_one(self, panel: Panel) -> tuple[Panel, Search]:

@@ -1,10 +1,12 @@
 """Two layouts serve every test: the monthly default, and that of the docstrings."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot as plt
 from oracle import Dense
 from scipy import linalg, special, stats
 
@@ -264,3 +266,49 @@ def test_what_does_not_apply_is_refused(options, arguments, message):
 def test_a_prior_that_the_series_cannot_meet_is_refused():
     with pytest.raises(ValueError, match="rules out every model"):
         js.AutoSARIMA(d=2, max_p=1, max_q=1).sample(NILE, prior=lambda m: m.constant)
+
+
+@pytest.mark.slow
+def test_appending_agrees_with_quadrature_after_saving(monthly, tmp_path):
+    def weight(m):
+        return (m.p + m.q + m.P + m.Q <= 1) * (1 + m.constant)
+
+    recipe = js.AutoSARIMA(period=12, d=1, D=0, stepwise=False)
+    earlier = recipe.sample(monthly[:40], prior=weight, seed=3)
+    earlier.save(tmp_path / "orders")
+    later = js.load(tmp_path / "orders").append(monthly[40:])
+    check_by_quadrature(later, monthly, np.zeros((45, 0)), weight)
+    assert later.draws.equals(earlier.append(monthly[40:]).draws)
+    assert later.draws.equals(recipe.sample(monthly, prior=weight, seed=3).draws)
+
+
+def test_appending_keeps_lambda_and_the_differences(tmp_path):
+    y = NILE.to_numpy(float)
+    old, new = y[30:], y[:50] * np.exp(np.arange(1, 51) / 12)
+    recipe = js.AutoSARIMA(max_p=1, max_q=1, box_cox="auto")
+    earlier = recipe.sample_batch({"nile": old, "new": y[:1]})
+    earlier.save(tmp_path / "batch")
+    later = js.load(tmp_path / "batch").append({"nile": new, "new": y[1:]})
+    afresh = recipe.sample_batch({"nile": np.r_[old, new], "new": y})
+    was, now, free = (x["nile"].model for x in (earlier, later, afresh))
+    assert (was.box_cox, was.order[1]) == (now.box_cox, now.order[1])
+    assert was.box_cox != free.box_cox
+    assert was.order[1] != free.order[1]
+    pinned = js.AutoSARIMA(max_p=1, max_q=1, box_cox=was.box_cox, d=was.order[1])
+    for expected in pinned.sample_batch([np.r_[old, new]])[0], earlier["nile"].append(new):
+        pd.testing.assert_frame_equal(later["nile"].models, expected.models)
+    pd.testing.assert_frame_equal(later["new"].models, afresh["new"].models)
+
+
+def test_a_file_without_its_prior_cannot_append():
+    with pytest.raises(ValueError, match="on the whole series"):
+        js.load(Path(__file__).parents[1] / "formats/2/orders.jsarima").append([900.0])
+
+
+def test_the_plots_show_the_probabilities(nile):
+    for ax, table in zip(nile.plot().axes, (nile.models, nile.inclusion), strict=True):
+        np.testing.assert_allclose([bar.get_width() for bar in ax.patches], table["probability"])
+    batch = SMALL.sample_batch({"nile": NILE.to_numpy(), "short": [1.0]})
+    (image,) = batch.plot().axes[0].images
+    np.testing.assert_array_equal(image.get_array().filled(np.nan), batch.inclusion)
+    plt.close("all")

@@ -1,12 +1,14 @@
 """The posterior over orders of one series, and those of a batch."""
 
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jsarima.aliases import Exog, FilePath, FrameOut, SeriesOut
+from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries, OneSeries, SeriesOut
+from jsarima.data import extend
 from jsarima.facade import Facade
 from jsarima.model import SARIMA, model_of
 from jsarima.regression.outcome import STATUSES
@@ -16,7 +18,11 @@ from jsarima.results.fit_notes import about_data
 from jsarima.results.forecast import Forecast
 from jsarima.results.summary import Summary, summarize
 from jsarima.selection.order_posterior.prior import order_columns
+from jsarima.selection.order_posterior.sampling import continued
 from jsarima.selection.order_posterior.tables import Orders
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MODELS_SHOWN, _LEAST_SHOWN = 10, 0.05
 _GIVEN = (
@@ -122,6 +128,28 @@ class OrderPosterior:
         """Sample paths (paths, h), each from a draw of the model and its parameters."""
         return self._orders.solution.simulate(h, paths, seed, exog)
 
+    def append(self, new_y: OneSeries, exog: Exog = None) -> "OrderPosterior":
+        """The posterior given further observations, sampled afresh with the same options.
+
+        Lambda and the differences stay as they are, so the probabilities can be compared.
+
+        >>> import jsarima as js
+        >>> y = js.datasets.load("nile")
+        >>> print(js.AutoSARIMA(max_p=1, max_q=1).sample(y[:90]).append(y[90:]).model)
+        SARIMA(0,1,1) without drift
+        """
+        panel = extend.append(self._panel, new_y, exog)
+        later = OrderPosterior(continued(self._orders, panel, False))
+        if later.status == "not_converged":
+            warnings.warn(later.notes[0], stacklevel=2)
+        return later
+
+    def plot(self) -> "Figure":
+        """Draw the likeliest models' probabilities and the terms', and return the figure."""
+        from jsarima.plots import _posterior
+
+        return _posterior.orders(self.models.set_index("model").head(_MODELS_SHOWN), self.inclusion)
+
     def save(self, path: FilePath) -> None:
         """Write the models, the draws and the data to one file, atomically. `js.load` reads it."""
         self._orders.save(path, "orders")
@@ -187,6 +215,22 @@ class OrderPosteriorBatch(Collection[OrderPosterior], Facade[Orders]):
     def forecast(self, h: int, exog: Exog = None, *, progress: bool | None = None) -> Forecast:
         """Forecast `h` steps of every series, mixing the exact forecasts of its draws."""
         return Forecast(self._orders.solution.forecast(h, exog, progress), many=True)
+
+    def append(
+        self, new: ManySeries, exog: Exog = None, *, progress: bool | None = None
+    ) -> "OrderPosteriorBatch":
+        """As `OrderPosterior.append`, with observations that come as for `BatchFit.append`."""
+        panel = extend.append(self._panel, new, exog)
+        return OrderPosteriorBatch(continued(self._orders, panel, progress))
+
+    def plot(self) -> "Figure":
+        """Draw `inclusion`, with a row for each series, and return the figure."""
+        from jsarima.plots import _posterior
+
+        table = _inclusion(self._orders)[0].set_axis(self.ids)
+        if table.isna().all(axis=None):
+            raise ValueError("No series has a posterior with terms to draw. See to_frame().")
+        return _posterior.inclusion(table)
 
     def save(self, path: FilePath) -> None:
         """Write the models, the draws and the data to one file, atomically. `js.load` reads it."""

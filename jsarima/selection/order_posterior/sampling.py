@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from scipy.special import log_softmax
 from jsarima import limits
 from jsarima.bayes._density import Target
 from jsarima.bayes._draws import Draws
-from jsarima.bayes._sampling import read_draws
 from jsarima.bayes._targets import read_targets
 from jsarima.data.panel import Panel
 from jsarima.prediction.arima import Drawn
@@ -36,16 +34,15 @@ from jsarima.selection.order_posterior.sampler import (
     Sampler,
     Screened,
 )
-from jsarima.selection.order_posterior.tables import Orders, Visited
+from jsarima.selection.order_posterior.tables import Orders, Request, Visited
 from jsarima.selection.orders import NO_MODEL, allowed_cells, new_board
 from jsarima.selection.samples import Pairs, paired_samples, with_regression
 from jsarima.selection.search import Search
 
 _MOST_MODELS, _BOARD_CELLS = 10_000, 2**15
 # The Monte Carlo budget of a series, in multiplications. It buys packets, within bounds.
-ALONE, IN_A_BATCH = 2**25, 0
+_ALONE, _IN_A_BATCH = 2**25, 0
 _FEWEST_PACKETS, _MOST_PACKETS = 160, 2000
-_LEAST_EFFORT, _MOST_EFFORT = 0.25, 100
 _FEW = Note(
     "The series is too short for the posterior of even the smallest model. Use fit.", TOO_SHORT
 )
@@ -59,14 +56,6 @@ _ROUGH = Note(
     "may hold {unvisited:.0%}. Raise effort, or lower max_p, max_q, max_P or max_Q.",
     NOT_CONVERGED,
 )
-
-
-class _Options(NamedTuple):
-    log_weights: np.ndarray  # of the prior, for each cell
-    draws: int
-    effort: float
-    seed: int
-    budget: int
 
 
 class _Result(NamedTuple):
@@ -87,27 +76,37 @@ def sample(
     effort: float,
     seed: int,
     progress: bool | None,
-    budget: int,
 ) -> Orders:
     _refuse_what_only_a_search_takes(search)
-    layout = search.layout
-    cells = 2 * math.prod(len(block.lags) + 1 for block in layout.blocks)
+    cells = 2 * math.prod(len(block.lags) + 1 for block in search.layout.blocks)
     if cells > _MOST_MODELS:
         raise ValueError(
             f"These bounds give {cells:,} models, and a posterior over orders takes at most "
             f"{_MOST_MODELS:,}. Lower max_p, max_q, max_P or max_Q."
         )
-    if not (isinstance(effort, Real) and _LEAST_EFFORT <= effort <= _MOST_EFFORT):
-        raise ValueError(f"effort must be from {_LEAST_EFFORT} to {_MOST_EFFORT}, not {effort!r}.")
-    seed, draws = limits.whole_number(seed, "seed", 0, 2**64 - 1), read_draws(draws)
-    numbers = 2 * len(panel) * draws * (layout.count + len(panel.exog_names) + 12)
+    weights = priors.log_weights(prior, grid_of(search.layout))
+    request = Request(search, weights, draws, effort, seed).checked()
+    return _sample_panel(panel, request, priors.describe(prior), None, progress)
+
+
+def continued(orders: Orders, panel: Panel, progress: bool | None) -> Orders:
+    """Sample the longer series afresh, on the scales and with the differences that they had."""
+    if orders.request is None:
+        raise ValueError(
+            "This posterior's file, from an earlier jsarima, lacks the prior on orders. Call "
+            "AutoSARIMA.sample on the whole series, with the d, D and box_cox of its model."
+        )
+    return _sample_panel(panel, orders.request, orders.prior, orders.entries, progress)
+
+
+def _sample_panel(
+    panel: Panel, request: Request, prior: str, earlier: Estimates | None, progress: bool | None
+) -> Orders:
+    search, draws, cells = request.search, request.draws, len(request.log_weights)
+    numbers = 2 * len(panel) * draws * (search.layout.count + len(panel.exog_names) + 12)
     what = f"{draws:,} draws of {len(panel):,} series"
     limits.check_size(numbers, what, "Ask for fewer draws, or split the batch.")
-    options = _Options(
-        priors.log_weights(prior, grid_of(layout)), draws, float(effort), seed, budget
-    )
-
-    work = partial(_sample_block, panel, search, options)
+    work = partial(_sample_block, panel, request, earlier)
     blocks = workers.each_block(work, split(panel, _BOARD_CELLS // cells), "Sampling", progress)
     entries, drawn, visited, *facts = zip(*(x for block in blocks for x in block), strict=True)
     order = np.argsort(np.concatenate([part.series for part in entries]))
@@ -119,7 +118,7 @@ def sample(
         average=Ensemble(Drawn.of(Estimates.join(drawn))),
     )
     unvisited, ess = (np.concatenate(x)[order] for x in facts)
-    return Orders(solution, Visited.join(visited), unvisited, ess, priors.describe(prior))
+    return Orders(solution, Visited.join(visited), unvisited, ess, prior, request)
 
 
 def _refuse_what_only_a_search_takes(search: Search) -> None:
@@ -142,30 +141,40 @@ def _refuse_what_only_a_search_takes(search: Search) -> None:
         )
 
 
+def _blank_entries(block: Block, search: Search, earlier: Estimates | None) -> Estimates:
+    """Entries with their lambda and differences: the `earlier` ones, where there were any."""
+    old = None if earlier is None else earlier.take(block.series)
+    lam = None if old is None else np.where(old.usable, old.model.scale.lam, np.nan)
+    entries = block.blank(search.largest, lam=lam)
+    chosen = choose_differences(block.transformed(entries), block.required(entries), search)
+    if old is not None:
+        chosen[old.usable] = old.model.differences[old.usable]
+    return entries.with_model(differences=chosen, arma=False)
+
+
 def _sample_block(
-    panel: Panel, search: Search, options: _Options, series: np.ndarray
+    panel: Panel, request: Request, earlier: Estimates | None, series: np.ndarray
 ) -> list[_Result]:
+    search, log_weights = request.search, request.log_weights
     block, grid = Block.of(panel, np.sort(series)), grid_of(search.layout)
-    entries = block.blank(search.largest)
+    entries = _blank_entries(block, search, earlier)
     y, exog = block.transformed(entries), block.required(entries)
-    entries = entries.with_model(differences=choose_differences(y, exog, search), arma=False)
     entries, groups = paired_samples(entries, y, exog, search, constant=search.options.constant)
-    screens = dict(_screens(entries, y, groups, search, options.log_weights))
-    whites = _white_noise(panel, entries, list(screens), search, options.seed)
+    screens = dict(_screens(entries, y, groups, search, log_weights))
+    whites = _white_noise(panel, entries, list(screens), search, request.seed)
     results, is_sampled = [], np.zeros(len(entries), bool)
     for row, (screened, allowed) in screens.items():
         allowed &= np.isin(grid.constant, list(whites[row]))
         if not allowed.any():
-            entries = entries.refused(
-                [row], _RULED_OUT if np.isinf(options.log_weights).any() else _FEW
-            )
+            entries = entries.refused([row], _RULED_OUT if np.isinf(log_weights).any() else _FEW)
             continue
         densities = Densities(grid, whites[row])
-        log_prior = log_softmax(np.where(allowed, options.log_weights, -np.inf))
-        packets = min(max(options.budget // densities.work, _FEWEST_PACKETS), _MOST_PACKETS)
+        log_prior = log_softmax(np.where(allowed, log_weights, -np.inf))
+        budget = _IN_A_BATCH if search.vectorised else _ALONE
+        packets = min(max(budget // densities.work, _FEWEST_PACKETS), _MOST_PACKETS)
         everywhere = search.options.exact or not search.options.stepwise
         sampler = Sampler(densities, screened, log_prior)
-        sampled = sampler.run(round(options.effort * packets), options.draws, everywhere=everywhere)
+        sampled = sampler.run(round(request.effort * packets), request.draws, everywhere=everywhere)
         if sampled is None:
             entries = entries.refused([row], NO_MODEL)
             continue
@@ -198,11 +207,13 @@ def _white_noise(
     layout, at = search.layout.with_terms(()), np.array(rows, int)
     for spec, group in entries.model.take(at).by_differences_and_trend():
         alike, order = panel.take(entries.series[at[group]]), len(spec.lags)
+        lam = entries.model.scale.lam[at[group]]
         for constant in (False, True) if search.options.constant and order < 2 else (False,):
             trend = constant and order == 0, constant and order == 1
             white = Spec.of(layout, spec.differences, trend)
             white = replace(white, box_cox=search.largest.box_cox, shift=search.largest.shift)
             blank = Draws.blank(white, alike, 1, None, seed)
+            blank = blank.with_entries(blank.entries.with_lambda(lam))
             for places, target in read_targets(blank, np.arange(len(alike)))[1]:
                 for i, entry in enumerate(at[group[places]].tolist()):
                     densities[entry][constant] = target.take([i])

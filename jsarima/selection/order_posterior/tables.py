@@ -2,20 +2,73 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from jsarima import limits
 from jsarima.aliases import FilePath
+from jsarima.bayes._sampling import read_draws
+from jsarima.core.layout import Layout
+from jsarima.estimation.offer import Offer
 from jsarima.files import archive
 from jsarima.prediction.arima import Drawn
 from jsarima.prediction.ensemble import Ensemble
 from jsarima.regression.estimates import Estimates
 from jsarima.results import saved
 from jsarima.results.solution import Solution
+from jsarima.selection.grid import grid_of
+from jsarima.selection.options import SearchOptions
+from jsarima.selection.policy import policy_for
+from jsarima.selection.search import Search
 from jsarima.table import Table
 
 _SAVED = "series", "terms", "constant", "probability", "prior", "log_evidence", "evidence_stderr"
+_LEAST_EFFORT, _MOST_EFFORT = 0.25, 100
+# The options of a search that a posterior obeys. The layout has the periods and the largest orders.
+_OBEYED = (
+    *("max_d", "test", "seasonal_test", "constant", "stepwise", "exact"),
+    *("box_cox", "shift", "nonnegative"),
+)
+
+
+class Request(NamedTuple):
+    """What the user asked for, which `append` asks for again."""
+
+    search: Search
+    log_weights: np.ndarray  # of the prior, for each cell
+    draws: int
+    effort: float
+    seed: int
+
+    def checked(self) -> "Request":
+        effort = self.effort
+        if not (isinstance(effort, Real) and _LEAST_EFFORT <= effort <= _MOST_EFFORT):
+            raise ValueError(
+                f"effort must be from {_LEAST_EFFORT} to {_MOST_EFFORT}, not {effort!r}."
+            )
+        seed = limits.whole_number(self.seed, "seed", 0, 2**64 - 1)
+        return self._replace(draws=read_draws(self.draws), effort=float(effort), seed=seed)
+
+    def dump(self) -> dict[str, Any]:
+        """All but the weights, as plain values."""
+        fields = {name: getattr(self.search.options, name) for name in _OBEYED}
+        fields |= {"draws": self.draws, "effort": self.effort, "seed": self.seed}
+        fields |= {"differences": self.search.differences, "batch": self.search.vectorised}
+        return jax.tree.map(lambda x: np.asarray(x).item(), fields)
+
+    @classmethod
+    def restore(
+        cls, fields: Mapping[str, Any], log_weights: np.ndarray, layout: Layout
+    ) -> "Request":
+        options = SearchOptions(**{name: fields[name] for name in _OBEYED})
+        given, batch = tuple(fields["differences"]), bool(fields["batch"])
+        if log_weights.shape != grid_of(layout).constant.shape or len(given) != len(layout.periods):
+            raise ValueError("the prior on orders does not fit the models")
+        search = Search(options, policy_for(len(given) - 1), layout, given, (), Offer(), batch)
+        return cls(search, log_weights, fields["draws"], fields["effort"], fields["seed"]).checked()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +114,7 @@ class Orders:
     unvisited: np.ndarray  # for each series
     ess: np.ndarray
     prior: str  # in words
+    request: Request | None  # files before format 3 lack it
 
     @property
     def entries(self) -> Estimates:
@@ -86,6 +140,8 @@ class Orders:
             f"models/{name}": x for name, x in zip(_SAVED, vars(self.models).values(), strict=True)
         }
         arrays |= {"unvisited": self.unvisited, "ess": self.ess}
+        if self.request:
+            meta["request"], arrays["log_weights"] = self.request.dump(), self.request.log_weights
         archive.write(path, kind, meta | {"order_prior": self.prior}, arrays)
 
     @classmethod
@@ -108,4 +164,8 @@ class Orders:
             and arrays["unvisited"].shape == arrays["ess"].shape == (len(entries),)
         ):
             raise ValueError("the models do not fit the data")
-        return cls(solution, models, arrays["unvisited"], arrays["ess"], str(meta["order_prior"]))
+        request = None
+        if "request" in meta:
+            request = Request.restore(meta["request"], arrays["log_weights"], entries.model.layout)
+        facts = arrays["unvisited"], arrays["ess"], str(meta["order_prior"])
+        return cls(solution, models, *facts, request)
