@@ -262,6 +262,8 @@ class _Model(Facade[Spec]):
         priors: "Priors | None" = None,
         seed: int = 0,
         *,
+        errors: str = "normal",
+        fixed: Mapping[str, float] | None = None,
         draws: int = 1000,
         thin: int = 8,
         progress: bool | None = None,
@@ -271,9 +273,9 @@ class _Model(Facade[Spec]):
     ) -> "PooledPosterior":
         """Sample related series whose ARMA terms come from one population, which is learned too.
 
-        Each series keeps its own beta and sigma, and `priors` may name only those. Four chains
-        keep `draws` between them, one in every `thin` sweeps. Errors are normal and no term is
-        fixed. The rest is as in `sample_batch`.
+        Each series keeps its own beta, sigma and any nu, and `priors` may name only those. A
+        `fixed` value holds for every series. Four chains keep `draws` between them, rounded up to
+        a multiple of four, one in every `thin` sweeps. The rest is as in `sample_batch`.
 
         >>> import jsarima as js
         >>> y = js.datasets.load("nile")
@@ -284,9 +286,9 @@ class _Model(Facade[Spec]):
         from jsarima.bayes import PooledPosterior, _pooling as pooling
 
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
-        pooled = PooledPosterior(
-            pooling.sample_pooled(self._state, panel, priors, seed, draws, thin, progress)
-        )
+        count = pooling.read_draws(draws)
+        blank = pooling.Draws.blank(self._state, panel, count, priors, seed, errors, fixed)
+        pooled = PooledPosterior(pooling.sample_pooled(blank, thin, progress))
         for note in pooled.notes:
             warnings.warn(note, stacklevel=2)
         return pooled

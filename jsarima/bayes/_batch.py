@@ -12,7 +12,7 @@ from jsarima.bayes import (
 from jsarima.bayes._draws import SAMPLERS, Draws
 from jsarima.bayes._evidence import Evidence
 from jsarima.bayes._forecasting import solution_of
-from jsarima.bayes._pooling import has_score
+from jsarima.bayes._pooling import pooled_terms
 from jsarima.bayes._posterior import Posterior
 from jsarima.data import extend
 from jsarima.facade import Facade
@@ -160,13 +160,14 @@ class PooledPosterior(PosteriorBatch):
         """The posterior of each partial autocorrelation's median and spread over the series.
 
         The spread is the standard deviation of its normal score, which is 1 for a uniform one.
-        For chosen lags, both are of the coefficient itself.
+        In a polynomial with chosen lags or a fixed term, both are of the coefficient itself.
         """
-        draws, names = np.asarray(self._state.population), self._state.spec.layout.names
+        draws = np.asarray(self._state.population)
+        terms = pooled_terms(self._state.spec.layout, self._state.fixed)
         location, spread = np.split(draws.reshape(-1, draws.shape[2]), 2, axis=1)
-        median = np.where(has_score(self._state.spec.layout), erf(location / np.sqrt(2)), location)
-        median[:, len(self._state.spec.layout.terms) :] /= 2  # d lies within a half
-        columns = [f"{name} {what}" for what in ("median", "spread") for name in names]
+        median = np.where([*terms.values()], erf(location / np.sqrt(2)), location)
+        median[:, np.isin([*terms], "d")] /= 2  # d lies within a half
+        columns = [f"{name} {what}" for what in ("median", "spread") for name in terms]
         frame = pd.DataFrame(np.hstack([median, spread]), columns=columns)
         return diagnostics.describe(frame, len(draws))
 

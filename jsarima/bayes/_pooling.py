@@ -5,9 +5,13 @@ location ~ N(0, 1) and spread ~ HalfNormal(1). Given the population the series a
 Metropolis within Gibbs moves them all at once, from values of the likelihood alone. The population
 moves twice a sweep: given the series, which mixes well when they say much, and carrying them
 along, which mixes well when they say little (Yu and Meng 2011).
+
+With Student t errors the likelihood is that of `_student.py`, given the places of each series'
+unseen values. Those are drawn anew at the end of a sweep.
 """
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
@@ -17,15 +21,13 @@ from tqdm import trange
 
 from jsarima import limits
 from jsarima.bayes import _sampling as sampling
-from jsarima.bayes._density import Target
+from jsarima.bayes._density import Density, Plan, Target
 from jsarima.bayes._draws import POOLED, Draws
 from jsarima.bayes._metropolis import leap
-from jsarima.bayes._priors import Priors
 from jsarima.bayes._proposal import Proposal
+from jsarima.bayes._student import Terms
 from jsarima.bayes._unknowns import is_raw
 from jsarima.core.layout import Layout
-from jsarima.data.panel import Panel
-from jsarima.regression.spec import Spec
 from jsarima.runtime import workers
 
 _CHAINS = 4
@@ -35,26 +37,28 @@ _WIDER = 1.25  # than the normal approximation, are the series' proposals
 _R_HAT = 1.05  # among thousands of series, chance alone would exceed a stricter limit
 
 
-def sample_pooled(
-    spec: Spec,
-    panel: Panel,
-    priors: Priors | None,
-    seed: int,
-    count: int,
-    thin: int,
-    progress: bool | None,
-) -> Draws:
-    each = -(-sampling.read_draws(count) // _CHAINS)
-    thin = limits.whole_number(thin, "thin", 1, 10**4)
-    draws = Draws.blank(spec, panel, _CHAINS * each, priors, seed)
-    if not spec.layout.count:
-        raise ValueError(f"{spec} has no ARMA terms to pool. Use sample_batch.")
-    if named := set(priors or {}) - {"beta", "sigma"}:
+_Part = tuple[np.ndarray, Target | Terms, Proposal]
+
+
+def read_draws(draws: int) -> int:
+    """Rounded up, so that the chains keep equally many."""
+    return _CHAINS * -(-sampling.read_draws(draws) // _CHAINS)
+
+
+@np.errstate(all="ignore")  # a try far out may overflow, and is then refused
+def sample_pooled(draws: Draws, thin: int, progress: bool | None) -> Draws:
+    """Fill in blank draws."""
+    each, thin = draws.values.shape[1] // _CHAINS, limits.whole_number(thin, "thin", 1, 10**4)
+    scored = np.array([*pooled_terms(draws.spec.layout, draws.fixed).values()])
+    if not len(scored):
+        raise ValueError(f"{draws.spec} has no free ARMA terms to pool. Use sample_batch.")
+    if named := set(draws.priors or {}) - {"beta", "sigma", "nu"}:
         raise ValueError(f"The population is the prior of {min(named)}: leave it out of priors.")
-    parts: list[tuple[np.ndarray, Target, Proposal]] = []
+    parts: list[_Part] = []
 
     def begin(draws: Draws, rows: np.ndarray, target: Target) -> None:
-        parts.extend(sampling.proposals(draws, rows, target))
+        prepare = sampling.student_proposals if draws.student else sampling.proposals
+        parts.extend(prepare(draws, rows, target))
 
     draws = sampling.fill(draws, begin, progress)
     if sum(len(rows) for rows, _, _ in parts) < 2:
@@ -62,11 +66,14 @@ def sample_pooled(
         raise ValueError(f"Pooling needs at least two series that can be sampled. {why}".strip())
 
     rows, targets, centre, covariance, first = _joined(parts)
-    chains = _Chains(targets, centre, covariance, first, np.random.default_rng(draws.seed))
+    rng = np.random.default_rng(draws.seed)
+    chains = _Chains(targets, draws.unknowns.plan, scored, centre, covariance, first, rng)
     points = np.empty((len(rows), _CHAINS, each, centre.shape[1]))
-    population = np.empty((_CHAINS, each, 2 * spec.layout.count))
+    population = np.empty((_CHAINS, each, 2 * len(scored)))
     for sweep in trange(-_WARMUP, each * thin, desc="Pooling", **workers.bar_style(progress)):
         chains.sweep(adapting=sweep < 0)
+        if draws.student:
+            chains.refresh(sweep, thin)
         if sweep >= 0 and sweep % thin == 0:
             points[:, :, sweep // thin] = chains.points
             population[:, sweep // thin] = np.hstack([chains.location, chains.spread])
@@ -75,34 +82,49 @@ def sample_pooled(
     start = 0
     for target in targets:
         at, start = slice(start, start + len(target)), start + len(target)
-        draws.store(
-            rows[at], target.parameters(points[at].reshape(len(target), _CHAINS * each, -1))
-        )
+        if isinstance(target, Terms):
+            parameters, (draws.unseen[rows[at].item()],) = target.draws()
+        else:
+            parameters = target.parameters(points[at].reshape(len(target), _CHAINS * each, -1))
+        draws.store(rows[at], parameters)
     for row in rows:
         sampling.judge(draws, row, "Raise `thin`", min(100, each), _R_HAT)
     return replace(draws.finished(), population=population)
 
 
-def has_score(layout: Layout) -> np.ndarray:
-    """Which terms are pooled by their normal scores. Chosen lags are pooled as they are."""
+def pooled_terms(layout: Layout, fixed: Container[str]) -> dict[str, bool]:
+    """The free terms, and whether each is pooled by its normal score or else as it is."""
     scored = np.ones(layout.count, bool)
     for block in layout.blocks:
-        scored[block.at] = not is_raw(block, False)
-    return scored
+        scored[block.at] = not is_raw(block, any(x in fixed for x in layout.names[block.at]))
+    return {name: x for name, x in zip(layout.names, scored, strict=True) if name not in fixed}
 
 
-def _joined(parts: list[tuple[np.ndarray, Target, Proposal]]) -> tuple[Any, ...]:
+def _joined(parts: list[_Part]) -> tuple[Any, ...]:
     """The rows, a target for each shape, each series' unpooled moments, and its chains' starts."""
     shapes = defaultdict(list)
     for rows, target, proposal in sorted(parts, key=lambda part: part[0][0]):
-        shape = target.series.sample.observed.shape[1], target.series.sample.differencing is None
-        arrays = target.series, target.constant, target.generators
         first = leap(target, proposal, proposal.draw(target, _CHAINS), None, _FIRST_TRIES)[0]
-        shapes[shape].append((rows, *proposal.moments(), first, arrays))
-    groups = [jax.tree.map(lambda *x: np.concatenate(x), *same) for same in shapes.values()]
-    targets = [Target(target.plan, target.leaves, *group[4]) for group in groups]
-    rows, *rest = (np.concatenate([group[i] for group in groups]) for i in range(4))
+        shapes[_shape(target)].append((target, rows, *proposal.moments(), first))
+    targets = [_merged([part[0] for part in same]) for same in shapes.values()]
+    _, *columns = zip(*(part for same in shapes.values() for part in same), strict=True)
+    rows, *rest = map(np.concatenate, columns)
     return rows, targets, *rest
+
+
+def _shape(target: Target | Terms) -> object:
+    """What series share if one call can evaluate them. With Student t errors each is alone."""
+    if isinstance(target, Terms):
+        return target
+    return target.series.sample.observed.shape[1], target.series.sample.differencing is None
+
+
+def _merged(alike: list) -> Density:
+    if len(alike) == 1:
+        return alike[0]
+    arrays = ((target.series, target.constant, target.generators) for target in alike)
+    joined = jax.tree.map(lambda *x: np.concatenate(x), *arrays)
+    return Target(alike[0].plan, alike[0].leaves, *joined)
 
 
 class _Chains:
@@ -110,15 +132,18 @@ class _Chains:
 
     def __init__(
         self,
-        targets: list[Target],
+        targets: list,
+        plan: Plan,
+        scored: np.ndarray,
         centre: np.ndarray,
         covariance: np.ndarray,
         first: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        count, size = targets[0].plan.layout.count, centre.shape[1]
-        self.targets, self.rng, self.pooled = targets, rng, slice(size - count - 1, -1)
-        self.embedding, self.scored = np.eye(size)[self.pooled], has_score(targets[0].plan.layout)
+        count, size = len(scored), centre.shape[1]
+        start = size - sum(plan.free)  # after any betas
+        self.targets, self.rng, self.pooled = targets, rng, slice(start, start + count)
+        self.embedding, self.scored = np.eye(size)[self.pooled], scored
         # A normal stand-in for each likelihood: the unpooled posterior without its N(0, 1) prior.
         precision = np.linalg.inv(covariance)
         curvature, axes = np.linalg.eigh(precision - np.diag(self.scored @ self.embedding))
@@ -142,6 +167,12 @@ class _Chains:
                 recent = np.concatenate(self.history[len(self.history) // 2 :])
                 covariance = np.cov(recent.T)
                 self.step = np.linalg.cholesky(covariance + np.diag(np.diag(covariance)) / 10)
+
+    def refresh(self, sweep: int, thin: int) -> None:
+        """Draw the unseen values of each series with Student t errors."""
+        pairs = zip(self.targets, self.points[:, None], strict=True)
+        values = np.concatenate([terms.refresh(points, sweep, thin) for terms, points in pairs])
+        self.values = values - self._log_prior(self.points)
 
     def _move_population_alone(self) -> None:
         scores, rng = self.points[..., self.pooled], self.rng
@@ -206,8 +237,12 @@ class _Chains:
     def _likelihood(self, points: np.ndarray) -> np.ndarray:
         """Each series' log density without the prior of its pooled coordinates."""
         parts = np.split(points, np.cumsum([len(target) for target in self.targets])[:-1])
-        values = np.concatenate(list(map(Target.log_density, self.targets, parts)))
-        return values + points[..., self.pooled] ** 2 @ self.scored / 2
+        values = [target.log_density(x) for target, x in zip(self.targets, parts, strict=True)]
+        return np.concatenate(values) - self._log_prior(points)
+
+    def _log_prior(self, points: np.ndarray) -> np.ndarray:
+        """Of the pooled coordinates, in a series that is not pooled."""
+        return -(points[..., self.pooled] ** 2) @ self.scored / 2
 
     def _membership(
         self, points: np.ndarray, location: np.ndarray, spread: np.ndarray

@@ -1,6 +1,7 @@
 """Sample the posteriors of a panel, a block of series at a time."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Real
@@ -66,6 +67,12 @@ def read_draws(draws: int, least: int = 4 * FEWEST_DRAWS) -> int:
 
 def sample_series(draws: Draws, settings: Settings) -> Draws:
     """Fill in blank draws by Markov chains."""
+    if settings.target_accept != Settings().target_accept and not _suits_nuts(draws):
+        warnings.warn(
+            "target_accept has no effect here, since the sampler is multiple-try Metropolis and "
+            "not NUTS. Leave it out. If the chains mix poorly, raise draws or warmup.",
+            stacklevel=3,
+        )
     draws.facts["chains"][:] = settings.chains
     return fill(draws, partial(by_chains, settings), False)
 
@@ -151,12 +158,16 @@ def by_importance(
     return unreliable
 
 
+def _suits_nuts(draws: Draws) -> bool:
+    """Not if the density has latent values or edges, or if its gradient is dear."""
+    return not (draws.student or draws.unknowns.plan.raw or draws.spec.fractional)
+
+
 def by_chains(settings: Settings, draws: Draws, rows: np.ndarray, target: Target) -> None:
-    """By NUTS, unless the density has edges or its gradient is dear."""
     if draws.student:
         _with_heavy_tails(settings, draws, rows, target)
         return
-    sampler = _by_metropolis if target.plan.raw or draws.spec.fractional else _by_nuts
+    sampler = _by_nuts if _suits_nuts(draws) else _by_metropolis
     for part in proposals(draws, rows, target):
         sampler(settings, draws, *part)
 
@@ -186,15 +197,30 @@ def _by_metropolis(
 
 
 def _with_heavy_tails(settings: Settings, draws: Draws, rows: np.ndarray, priors: Target) -> None:
-    for i in range(len(rows)):
-        _one_with_heavy_tails(settings, draws, rows[[i]], priors.take([i]))
+    for row, terms, proposal in student_proposals(draws, rows, priors):
+        evidence = student.sample(terms, proposal, settings)
+        parameters, unseen = terms.draws()
+        draws.record(row, sampler=METROPOLIS)
+        draws.unseen[row.item()] = _thinned(draws, unseen)[0]
+        _enter(draws, row, parameters, evidence)
 
 
-def _one_with_heavy_tails(
-    settings: Settings, draws: Draws, rows: np.ndarray, prior: Target
-) -> None:
-    (row,), spec = rows, draws.spec
-    y, x = padded(draws.panel, rows)
+def student_proposals(
+    draws: Draws, rows: np.ndarray, priors: Target
+) -> Iterator[tuple[np.ndarray, student.Terms, Proposal]]:
+    """As `proposals`, with Student t errors, and so one series at a time."""
+    for i, row in enumerate(rows.tolist()):
+        prepared = _prepare_student(draws, rows[[i]], priors.take([i]))
+        if isinstance(prepared, Note):
+            draws.faults[row] = prepared
+        else:
+            yield rows[[i]], *prepared
+
+
+def _prepare_student(
+    draws: Draws, rows: np.ndarray, prior: Target
+) -> tuple[student.Terms, Proposal] | Note:
+    spec, (y, x) = draws.spec, padded(draws.panel, rows)
     x = x * draws.entries.model.columns[rows, None]
     held = x[0][:, draws.columns] @ np.nan_to_num(draws.unknowns.held_beta)
     z = draws.entries.model.scale.take(rows).transformed(y)[0] - held
@@ -202,17 +228,11 @@ def _one_with_heavy_tails(
     ties = np.unique(w[~np.isnan(w)], return_counts=True)[1]
     floor = draws.fixed.get("sigma", draws.unknowns.bounds[0, -2])
     if floor == 0 and ties.sum() > 3 and 3 * ties.max() >= 2 * ties.sum():
-        draws.faults[row] = _TIES
-        return
-    x, starts = x[0][:, draws.free_columns], draws.unknowns.starts
+        return _TIES
     if reason := student.too_large(spec, z):
-        draws.faults[row] = Note(reason, BAD_DATA)
-    elif sampled := student.sample(prior, spec, z, x, starts, settings):
-        draws.record(rows, sampler=METROPOLIS)
-        draws.unseen[int(row)] = _thinned(draws, sampled.unseen[None])[0]
-        _enter(draws, rows, sampled.parameters[None], sampled.evidence)
-    else:
-        draws.faults[row] = _NO_VALUE
+        return Note(reason, BAD_DATA)
+    x = x[0][:, draws.free_columns]
+    return student.prepare(prior, spec, z, x, draws.unknowns.starts) or _NO_VALUE
 
 
 def _thinned(draws: Draws, values: np.ndarray) -> np.ndarray:

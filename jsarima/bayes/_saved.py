@@ -12,6 +12,7 @@ from jsarima.aliases import FilePath
 from jsarima.bayes import _backcasts as backcasts
 from jsarima.bayes._batch import PooledPosterior, PosteriorBatch
 from jsarima.bayes._draws import FACTS, NONE, SAMPLERS, Draws, names_of
+from jsarima.bayes._pooling import pooled_terms
 from jsarima.bayes._posterior import Posterior
 from jsarima.bayes._unknowns import read_errors, read_fixed
 from jsarima.data.panel import Panel
@@ -57,6 +58,8 @@ def restore(
     spec = replace(fitted.entries.model.spec(0), box_cox=details["box_cox"])
     student = read_errors(details.get("errors", "normal"), spec)
     names = names_of(spec, panel, student)
+    fixed = read_fixed(details.get("fixed"), names)
+    pooled = len(pooled_terms(spec.layout, fixed))
     unseen = {int(row): x for row, x in saved.within("unseen", arrays).items()}
     facts = {name: arrays[f"facts/{name}"].astype(type(blank)) for name, blank in FACTS.items()}
     if not (
@@ -69,7 +72,7 @@ def restore(
         and not (values.shape[1] % facts["chains"]).any()
         and _fit_the_gaps(spec, panel, unseen, values.shape[1])
         and set(unseen) == set(np.flatnonzero(student & (facts["sampler"] != NONE)))
-        and (kind != "posterior_pooled" or arrays["population"].shape[2] == 2 * spec.layout.count)
+        and (kind != "posterior_pooled" or arrays["population"].shape[2] == 2 * pooled)
     ):
         raise ValueError("the draws do not fit the model and the data")
     priors = details["priors"] and {
@@ -77,7 +80,6 @@ def restore(
     }
     stats = saved.within("stats", arrays)
     rest = priors, int(details["seed"]), stats, arrays.get("population")
-    fixed = read_fixed(details.get("fixed"), names)
     draws = Draws(spec, panel, fitted.entries, values, facts, *rest, student, fixed, unseen)
     return _KINDS[kind](draws)
 

@@ -31,12 +31,6 @@ _REWEIGHTINGS = 8
 _LEARNING_RATE = 0.02  # of the regression's weights, during warm-up
 
 
-class Sampled(NamedTuple):
-    parameters: np.ndarray  # (draws, parameters), chain after chain
-    unseen: np.ndarray  # (draws, backcasts and gaps), in the units of the transformed series
-    evidence: Evidence
-
-
 def log_t(squares: np.ndarray, nu: np.ndarray, size: np.ndarray | int = 1) -> np.ndarray:
     """The log density of `size` standardised innovations that share a scale, from their squares."""
     height = gammaln(size / 2) - betaln(nu / 2, size / 2) - size / 2 * np.log(np.pi * nu)
@@ -142,13 +136,13 @@ class _Joint(Density):
         return (regression.nu + sizes) / 2, (regression.nu + squares) / 2
 
 
-class _Terms(Density):
+class Terms(Density):
     """The joint density in the terms alone, while each chain's unseen values keep their places."""
 
     def __init__(self, joint: _Joint) -> None:
         self.joint, self.constant, self.generators = joint, joint.constant, joint.generators
         self.places = np.zeros((1, joint.size))
-        self.kept: list[tuple[np.ndarray, ...]] = []
+        self.kept: list[tuple[np.ndarray, ...]] = []  # places, unseen values and parameters
 
     @property
     def dimension(self) -> int:
@@ -166,8 +160,8 @@ class _Terms(Density):
             unseen = _solve(joint.root(regression, joint.weights), self.places)
             joint.weights = np.divide(*joint.gamma(regression, unseen))[0]
 
-    def refresh(self, points: np.ndarray, step: int) -> np.ndarray:
-        """Draw the scales, and then the unseen values."""
+    def refresh(self, points: np.ndarray, step: int, thin: int = 1) -> np.ndarray:
+        """Draw the scales, and then the unseen values. After warm-up, keep one step in `thin`."""
         joint, rng, regression = self.joint, self.generators[0], self.joint.regression(points[0])
         root = joint.root(regression, joint.weights)
         shape, rate = joint.gamma(regression, _solve(root, self.places))
@@ -178,9 +172,22 @@ class _Terms(Density):
             joint.weights = joint.weights + _LEARNING_RATE * (expected.mean(0) - joint.weights)
             root = joint.root(regression, joint.weights)
         self.places = (root[..., :-1] @ unseen[..., None])[..., 0] + root[..., -1]
-        if step >= 0:
+        if step >= 0 and step % thin == 0:
             self.kept.append((self.places, unseen, regression.parameters))
         return joint.value(regression, root, unseen)[None]
+
+    def draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """The kept parameters, and the backcasts and gaps in the units of the transformed series.
+
+        Both are (1, draws, values), chain after chain.
+        """
+        joint = self.joint
+        by_chain = (np.stack(x, axis=1) for x in zip(*self.kept, strict=True))
+        _, unseen, parameters = (np.concatenate(x)[None] for x in by_chain)
+        if joint.integrated:
+            beta = unseen[..., joint.latent :] @ joint.series.to_beta.T
+            parameters[..., : beta.shape[2]] += beta
+        return parameters, joint.level + joint.series.scale * unseen[..., : joint.latent]
 
 
 def too_large(spec: Spec, z: np.ndarray) -> str:
@@ -195,39 +202,29 @@ def too_large(spec: Spec, z: np.ndarray) -> str:
 
 
 @np.errstate(all="ignore")  # a try far out may overflow, and is then refused
-def sample(
-    prior: Target,
-    spec: Spec,
-    z: np.ndarray,
-    x: np.ndarray,
-    starts: np.ndarray,
-    settings: chains.Settings,
-) -> Sampled | None:
-    """Sample one transformed series z with regressors x. Return None if no start has a density."""
-    joint = _Joint(prior, spec, z, x)
-    terms = _Terms(joint)
+def prepare(
+    prior: Target, spec: Spec, z: np.ndarray, x: np.ndarray, starts: np.ndarray
+) -> tuple[Terms, Proposal] | None:
+    """For one transformed series z with regressors x. It is None if no start has a density."""
+    terms = Terms(_Joint(prior, spec, z, x))
     for _ in range(2):
         modes = find_modes(terms, starts)
         if not np.isfinite(modes.value).any():
             return None
         terms.reweigh(modes.point[0, modes.value[0].argmax()])
-    proposal = importance.adapt(terms, Proposal.around(terms, modes))
-    tries = 2 * max(3, terms.dimension)
-    points, values, proposal = chains.sample(terms, proposal, settings, tries, terms.refresh)
-    places, unseen, parameters = (np.stack(x, axis=1) for x in zip(*terms.kept, strict=True))
+    return terms, importance.adapt(terms, Proposal.around(terms, modes))
 
+
+@np.errstate(all="ignore")
+def sample(terms: Terms, proposal: Proposal, settings: chains.Settings) -> Evidence:
+    """Run the chains, which leave their draws in `terms`."""
+    joint, tries = terms.joint, 2 * max(3, terms.dimension)
+    points, values, proposal = chains.sample(terms, proposal, settings, tries, terms.refresh)
+    places = np.stack([places for places, _, _ in terms.kept], axis=1)
     centre, scatter = proposal.moments()
     scatter = block_diag(scatter[0], np.eye(joint.size))[None, None]
     proposal = Proposal(np.ones((1, 1)), np.pad(centre, ((0, 0), (0, joint.size)))[None], scatter)
-    evidence = bridge(joint, proposal, np.concatenate([points, places[None]], axis=3), values)
-
-    total = settings.chains * settings.draws
-    parameters, unseen = parameters.reshape(total, -1), unseen.reshape(total, joint.size)
-    if joint.integrated:
-        parameters[:, : x.shape[1]] += unseen[:, joint.latent :] @ joint.series.to_beta.T
-    return Sampled(
-        parameters, joint.level + joint.series.scale * unseen[:, : joint.latent], evidence
-    )
+    return bridge(joint, proposal, np.concatenate([points, places[None]], axis=3), values)
 
 
 def _solve(root: np.ndarray, places: np.ndarray) -> np.ndarray:

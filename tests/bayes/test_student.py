@@ -167,3 +167,17 @@ def test_what_cannot_have_heavy_tails_says_why():
         MODEL.sample(np.repeat([1.0, 4, 2, 7], 8), errors="student")
     with pytest.raises(ValueError, match="long memory"):
         js.ARFIMA().sample(Y, errors="student")
+
+
+@pytest.mark.filterwarnings("error:target_accept")
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (MODEL, {"errors": "student"}),
+        (js.ARFIMA(), {}),
+        (js.SARIMA((2, 0, 0)), {"fixed": {"ar.L1": 0}}),
+    ],
+)
+def test_an_option_of_nuts_is_not_ignored_in_silence(model, options):
+    with pytest.raises(UserWarning, match="target_accept has no effect"):
+        model.sample(Y, target_accept=0.99, **options)
