@@ -15,8 +15,7 @@ from jsarima.estimation.precision import DEPENDENT, Precision, against_shocks
 from jsarima.regression import shocks
 from jsarima.regression.shocks import NONE
 
-# X-13's default critical values, for so many points.
-_POINTS, _CRITICAL = (36, 72, 144, 360), (3.55, 3.73, 3.89, 4.07)
+_FALSE_ALARMS, _LONGEST_IN_X13 = 0.05, 1020
 _MOST, _POINTS_FOR_EACH = 30, 8
 _ON_TRIAL = 0.85  # the share of the critical value at which a shock is added
 # A gross shock distorts the coefficients, so much smaller ones wait for the next fit.
@@ -35,9 +34,21 @@ class Rules(NamedTuple):
 
 
 def critical_value(points: np.ndarray) -> np.ndarray:
-    """X-13's value. Beyond its table, the one that keeps the expected number of false alarms."""
-    alarms = [n * _NORMAL.cdf(-value) for n, value in zip(_POINTS, _CRITICAL, strict=True)]
-    tails = np.interp(np.log(points), np.log(_POINTS), alarms) / points
+    """X-13's default. For series too long for X-13, the one that lets in no more false alarms.
+
+    It is a curve through the exact 5% point of the larger of two normal statistics, and through
+    Ljung's (1993) approximation to that of the largest of 100 and of 200.
+    """
+
+    def basis(n: np.ndarray) -> np.ndarray:
+        root = np.sqrt(2 * np.log(n))
+        return np.array([np.ones(len(n)), root, np.log(4 * np.pi * np.log(n)) / (2 * root)])
+
+    _, root, offset = knots = basis(np.array([2, 100, 200]))
+    values = root - offset - np.log(-np.log(2 - np.sqrt(1 + _FALSE_ALARMS)) / 2) / root
+    values[0] = _NORMAL.inv_cdf((1 + np.sqrt(1 - _FALSE_ALARMS)) / 2)
+    curve = np.linalg.solve(knots.T, values) @ basis(points.clip(2, _LONGEST_IN_X13))
+    tails = np.array([_NORMAL.cdf(-x) for x in curve]) / np.maximum(1, points / _LONGEST_IN_X13)
     return -np.array([_NORMAL.inv_cdf(tail) for tail in tails])
 
 

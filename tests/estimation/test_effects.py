@@ -51,7 +51,6 @@ def test_air_passengers_give_the_results_of_x13():
     assert found_in(found) == [(pd.Timestamp("1951-05-01"), "AO")]
     assert_allclose(found.params[:3], [-0.0029497, 0.017767, 0.10016], rtol=5e-5)
     assert_allclose(found.params[3:5], [-0.1157, -0.4974], atol=1e-4)
-    assert_allclose(critical_value(np.array([36, 72, 144, 360])), [3.55, 3.73, 3.89, 4.07])
 
 
 def test_the_precision_is_that_of_the_dense_gaussian():
@@ -197,3 +196,11 @@ def test_a_regressor_that_is_idle_for_one_series_drops_out_with_a_note():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         AIRLINE.fit(airline_series(), **options)
+
+
+def test_critical_values_are_those_that_x13_prints():
+    printed = {2: 2.236, 5: 2.745, 12: 3.164, 24: 3.419, 36: 3.546, 100: 3.81, 144: 3.89}
+    printed |= {360: 4.065, 720: 4.178, 1020: 4.23}
+    assert_allclose(critical_value(np.array(list(printed))), list(printed.values()), atol=5e-4)
+    # Beyond the longest series that it takes, a tenth of the tail for ten times the points.
+    assert_allclose(critical_value(np.array([10_200])), 4.722, atol=1e-3)
