@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import jax
 
@@ -34,6 +34,7 @@ def standard(device: jax.Device | None = None) -> Iterator[None]:
     """The settings for work on host arrays: double precision, by default where small work runs."""
     with (
         unchecked(),
+        _without_mesh(),
         jax.enable_x64(True),
         jax.default_device(device or devices.placement().single),
         jax.transfer_guard("allow"),
@@ -41,6 +42,16 @@ def standard(device: jax.Device | None = None) -> Iterator[None]:
         jax.debug_key_reuse(False),
     ):
         yield
+
+
+def _without_mesh() -> AbstractContextManager[None]:
+    """Leave the mesh of a user's `jax.set_mesh`, since a job chooses its own devices."""
+    if jax.sharding.get_abstract_mesh().empty:
+        return nullcontext()
+    try:
+        return jax.set_mesh(None)
+    except ValueError:  # JAX refuses while it traces, and what is traced then is the user's work
+        return nullcontext()
 
 
 def refuse_after_fork() -> None:

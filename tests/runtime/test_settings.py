@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import jax
 import numpy as np
 import pytest
-from helpers import with_gaps
+from helpers import run_python, with_gaps
 from numpy.testing import assert_allclose
 
 import jsarima as js
@@ -70,3 +70,18 @@ def test_a_distribution_takes_gaps():
         gap = walk.given([7.0, np.nan, 8.0])
         found = gap.mean[0], gap.variance[0]
     assert_allclose(found, [7.5, 2], rtol=1e-5)
+
+
+IN_A_MESH = """
+import jax, numpy as np, jsarima as js
+walk, y = js.SARIMA((0, 1, 0)), np.random.default_rng(0).normal(size=(3, 20)).cumsum(1)
+with jax.set_mesh(jax.make_mesh((2,), ("mine",))):
+    found = walk.fit_batch(y).forecast(1).stderr[0], walk.fit(y[0]).forecast(1).stderr
+    assert jax.sharding.get_abstract_mesh().axis_names == ("mine",)
+np.testing.assert_allclose(np.hstack(found), np.mean(np.diff(y[0]) ** 2) ** 0.5)
+"""
+
+
+@pytest.mark.slow
+def test_a_first_fit_leaves_the_users_mesh_alone():
+    run_python(IN_A_MESH, JAX_NUM_CPU_DEVICES="2")
