@@ -279,3 +279,14 @@ def test_a_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_path):
         result = js.distributed.forecast(tmp_path / "sales", H, MODEL, npartitions=8)
         assert_same(result, MODEL.fit_batch(frame))
         assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+@pytest.mark.parametrize("ids", [["007", "010", "011"], ["07", "7", "8"], [7, 10, 11]], ids=str)
+def test_ids_in_the_names_of_folders_stay_as_written(ids, tmp_path):
+    frame = long_frame(3)
+    frame["unique_id"] = np.take(ids, frame.unique_id.str[1:].astype(int))
+    in_folders = frame.assign(year=frame.ds.dt.year // 2, region="north")
+    in_folders.to_parquet(tmp_path, partition_cols=["region", "unique_id", "year"])
+    result = js.distributed.forecast(tmp_path, H, MODEL, npartitions=2)
+    statuses = result.statuses.compute().set_index("unique_id")
+    assert statuses.nobs.to_dict() == MODEL.fit_batch(frame).to_frame().nobs.to_dict()

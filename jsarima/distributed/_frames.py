@@ -1,11 +1,14 @@
 """From users' Dask frames to partitions of whole series, with ids and times of one plain type."""
 
 import os
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import dask
 import dask.dataframe as dd
+import fsspec
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -28,11 +31,12 @@ def from_parts(parts: list[Any], empty: pd.DataFrame) -> dd.DataFrame:
         return dd.from_delayed(parts, empty)
 
 
-def open_frame(source: UserData, what: str, *keys: str) -> dd.DataFrame:
-    """The source as a Dask frame, with those of `keys` that are in its index moved to columns."""
+def open_frame(source: UserData, what: str, id_col: str, time_col: str) -> dd.DataFrame:
+    """The source as a Dask frame, with the ids and times moved from its index to columns."""
+    keys = id_col, time_col
     if isinstance(source, str | os.PathLike):
         with dask.config.set(_KEEP_OBJECTS):
-            source = dd.read_parquet(os.fspath(source))
+            source = _read_parquet(os.fspath(source), id_col)
     elif isinstance(source, pd.DataFrame):
         source = long_frame(source, *keys).reset_index(drop=True)
         with dask.config.set(_KEEP_OBJECTS):
@@ -46,6 +50,24 @@ def open_frame(source: UserData, what: str, *keys: str) -> dd.DataFrame:
     if any(key in empty.index.names and key not in empty.columns for key in keys):
         source = source.map_partitions(long_frame, *keys, meta=long_frame(empty, *keys))
     return _with_known_categories(source, *keys)
+
+
+def _read_parquet(path: str, id_col: str) -> dd.DataFrame:
+    """Arrow takes the folder "id=007" for the number 7. Keep text that a number would alter."""
+    system, _, roots = fsspec.get_fs_token_paths(path)
+    folders = defaultdict(set)
+    for root in roots:
+        for name, value in re.findall(r"([^/\n]+)=([^/\n]*)/", "\n".join(system.find(root))):
+            folders[name].add(value)
+    if not any(re.match(r"0.|-0", value) for value in folders[id_col]):
+        return dd.read_parquet(path)
+    types = {
+        name: pa.int64() if name != id_col and all(map(str.isdecimal, values)) else pa.string()
+        for name, values in folders.items()
+    }
+    partitioning = {"flavor": "hive", "schema": pa.schema(types)}
+    frame = dd.read_parquet(path, dataset={"partitioning": partitioning})
+    return frame.astype(dict.fromkeys(types, "category"))  # as Dask gives any folders
 
 
 def numeric_columns(frame: dd.DataFrame, names: list[str]) -> list[str]:
