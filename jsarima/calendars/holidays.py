@@ -4,8 +4,8 @@ import datetime as dt
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +20,11 @@ _YEARS = range(1900, 2101)
 # A holiday keeps its name if it occurs in enough of these years, whatever a series' own span.
 _NAMING_YEARS, _ENOUGH_YEARS = range(2001, 2041), 10
 _REMARK = re.compile(r"\s*\([^()]*(observed|estimated|in lieu|substituted)[^()]*\)", re.IGNORECASE)
+_LUNAR_METHOD = re.compile(r"_add_(?!eastern)\w+_calendar_holiday(_set)?")
+_NOTICE = 3  # no holiday is abolished more years ahead than this
+NO_DAYS = np.zeros(0, np.int64)
+
+Years = tuple[int, int]  # the first and the last
 
 
 class Listing(NamedTuple):
@@ -27,8 +32,15 @@ class Listing(NamedTuple):
 
     first_year: int
     last_year: int
-    weekend: tuple[int, ...]  # 0 is Monday
     days: dict[str, np.ndarray]  # by name; rare and former holidays are together under OTHER
+    known: dict[str, Years]  # for each name, which may reach beyond the years known in full
+    on_weekends: np.ndarray = NO_DAYS  # the holidays that fall on the weekend of their time
+    worked: np.ndarray = NO_DAYS  # the days of weekends that are worked, to make up for days off
+
+    def of(self, names: Iterable[str]) -> "Listing":
+        """Some holidays alone, over all the years in which those are known."""
+        first, last = _shared([self.known[name] for name in names])
+        return self._replace(first_year=first, last_year=last, worked=NO_DAYS)
 
     def covers(self, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Whether each span lies within the listed years."""
@@ -54,19 +66,19 @@ def listing(place: str) -> Listing:
     try:
         calendar = holidays.country_holidays(country, subdivision or None, language=language)
     except NotImplementedError:
-        known = ", ".join(f"{country}-{code}" for code in blank.subdivisions) or country
-        raise ValueError(f"the holidays package has no {place!r}: use one of {known}") from None
-    years = _fill(
-        calendar, range(max(blank.start_year, _YEARS[0]), min(blank.end_year, _YEARS[-1]) + 1)
-    )
-    dates = defaultdict(list)
-    for date in list(calendar):
-        for name in calendar.get_list(date):
-            dates[_REMARK.sub("", name)].append(date)
-    days = {name: np.array(listed, "M8[D]").view(np.int64) for name, listed in dates.items()}
-    # A few countries list every Sunday, which is a weekly season and no holiday.
-    days = {name: on for name, on in days.items() if len(on) < 40 * len(set(_year_of(on)))}
-    return Listing(years[0], years[-1], tuple(sorted(calendar.weekend)), _by_usual_name(days))
+        codes = ", ".join(f"{country}-{code}" for code in blank.subdivisions) or country
+        raise ValueError(f"the holidays package has no {place!r}: use one of {codes}") from None
+    years = max(blank.start_year, _YEARS[0]), min(blank.end_year, _YEARS[-1])
+    undated = _fill(calendar, years)
+    days = _days_by_name(calendar)
+    named = _by_usual_name(days)
+    known = dict.fromkeys(named, years)
+    for name in days:
+        column = name if name in named else OTHER
+        known[column] = _shared([known[column], _known(days[name], undated[name], years)])
+    on_weekends = _as_days(filter(calendar.is_weekend, list(calendar)))
+    worked = _as_days(filter(calendar.is_working_day, sorted(calendar.weekend_workdays)))
+    return Listing(*_shared([years, *known.values()]), named, known, on_weekends, worked)
 
 
 def recent(days: np.ndarray) -> np.ndarray:
@@ -74,19 +86,58 @@ def recent(days: np.ndarray) -> np.ndarray:
     return days[np.isin(_year_of(days), _NAMING_YEARS)]
 
 
-def _fill(calendar: "HolidayBase", years: range) -> Sequence[int]:
-    """Have the package list these years, and return those that it knows in full.
+def _fill(calendar: "HolidayBase", years: Years) -> dict[str, list[int]]:
+    """Have the package list these years, and return those in which a lunar holiday got no date.
 
-    It warns of a year for which it lacks some dates, as it does of India's lunar holidays.
+    It leaves such a holiday out when its tables end, mostly in silence, as if it did not exist.
+    Only the methods that add them can tell the difference, so those are watched.
     """
-    complete = []
-    with warnings.catch_warnings(record=True, action="always") as raised:
-        for year in years:
-            raised.clear()
+    undated = defaultdict(list)
+
+    def watched(add: Callable[..., object], name: str, *args: object, **options: object) -> object:
+        if not (added := add(name, *args, **options)):
+            undated[calendar.tr(name)].append(year)
+        return added
+
+    for method in filter(_LUNAR_METHOD.fullmatch, dir(calendar)):
+        setattr(calendar, method, partial(watched, getattr(calendar, method)))
+    with warnings.catch_warnings(action="ignore"):
+        for year in range(years[0], years[1] + 1):
             calendar.get(dt.date(year, 1, 1))
-            if not any(warning.category is UserWarning for warning in raised):
-                complete.append(year)
-    return complete or years
+    return undated
+
+
+def _days_by_name(calendar: "HolidayBase") -> dict[str, np.ndarray]:
+    """Each holiday's days, with those that the country's label marks as observed for it."""
+    prefix, _, suffix = calendar.tr(getattr(calendar, "observed_label", "%s")).partition("%s")
+    dates = defaultdict(list)
+    for date in list(calendar):
+        for name in calendar.get_list(date):
+            dates[_REMARK.sub("", name).removeprefix(prefix).removesuffix(suffix)].append(date)
+    days = {name: _as_days(listed) for name, listed in dates.items()}
+    # A few countries list every Sunday, which is a weekly season and no holiday.
+    return {name: on for name, on in days.items() if len(on) < 40 * len(set(_year_of(on)))}
+
+
+def _known(days: np.ndarray, undated: list[int], years: Years) -> Years:
+    """The years for which the package has a holiday's dates, or knows that there was none."""
+    listed = np.unique(_year_of(days)).tolist()
+    first, last = listed[0], listed[-1]
+    # Any holiday can miss one year. A yearly one that stops far ahead has run out of dates.
+    yearly = listed[-5:] == list(range(last - 4, last + 1))
+    stops_far_ahead = yearly and dt.date.today().year + _NOTICE < last < years[1] - 1
+    starts_late = {first - 1, first - 2} <= set(undated)
+    ends_early = last + 1 in undated or stops_far_ahead
+    return first if starts_late else years[0], last if ends_early else years[1]
+
+
+def _shared(spans: list[Years]) -> Years:
+    firsts, lasts = zip(*spans, strict=True)
+    return max(firsts), min(lasts)
+
+
+def _as_days(dates: Iterable[dt.date]) -> np.ndarray:
+    return np.array(list(dates), "M8[D]").view(np.int64)
 
 
 def _by_usual_name(days: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from jsarima.aliases import Json
 from jsarima.calendars.calendar import Calendar, Spacing
-from jsarima.calendars.holidays import OTHER, Listing, listing, recent
-from jsarima.calendars.rules import first_day, weekday_of
+from jsarima.calendars.holidays import NO_DAYS, OTHER, Listing, listing, recent
+from jsarima.calendars.rules import first_day
 from jsarima.calendars.spans import spans, totals
 from jsarima.data.terms.calendar_effects import CalendarEffect
 from jsarima.data.terms.regressor import Points, Regressor
@@ -42,7 +42,8 @@ def holidays(
         pooled: Whether all holidays share one effect. By default they do in monthly and slower
             data, where a holiday that stays in its month cannot be told from the season.
         only: The names of the holidays to keep, which are then not pooled by default.
-        weekends: False leaves out the holidays that fall on the country's weekend.
+        weekends: False counts the working days that are lost. A holiday on the country's weekend
+            is left out, and a day of a weekend that is worked in return for one counts as -1.
 
     >>> holidays("US").names[-1]
     'holiday[US, Christmas Day]'
@@ -58,10 +59,11 @@ def holidays(
     chosen = None if only is None else (only,) if isinstance(only, str) else tuple(only)
     if chosen is not None and not (chosen and set(chosen) <= set(listed.days)):
         raise ValueError(f"only must be among {list(listed.days)}, not {only!r}")
+    listed = listed.of(chosen) if chosen else listed
     before = whole_number(before, "before", 0, _WIDEST)
     after = whole_number(after, "after", 0, _WIDEST)
     pooled = None if pooled is None else bool(pooled)
-    term = Holidays(place, before, after, pooled, chosen, bool(weekends), listed, {})
+    term = Holidays(place, before, after, pooled, chosen, bool(weekends), listed, {}, {})
     return term.for_steps_of(1)
 
 
@@ -76,6 +78,7 @@ class Holidays(CalendarEffect):
     weekends: bool
     listing: Listing = field(compare=False)
     days: Days = field(compare=False)  # those that each column counts
+    worked: Days = field(compare=False)  # those that a column counts as -1, if it has any
 
     def __repr__(self) -> str:
         given = zip(_DEFAULTS.items(), self.arguments[1:], strict=True)
@@ -93,7 +96,9 @@ class Holidays(CalendarEffect):
 
     def columns(self, points: Points) -> np.ndarray:
         def counts(days: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.isin(days, counted) for counted in self.days.values()])
+            lost = [np.isin(days, counted) for counted in self.days.values()]
+            gained = [np.isin(days, self.worked.get(name, NO_DAYS)) for name in self.days]
+            return np.column_stack(lost).astype(np.int8) - np.column_stack(gained)
 
         first, stop = spans(*points)
         known = self.listing.covers(first, stop)
@@ -120,15 +125,19 @@ class Holidays(CalendarEffect):
     def saved(self) -> list[object]:
         """The arguments, the listed years, and each column's dates as days since the one before."""
         steps = [[name, np.diff(days, prepend=0).tolist()] for name, days in self.days.items()]
+        for column, name in zip(steps, self.days, strict=True):
+            if name in self.worked:
+                column.append(np.diff(self.worked[name], prepend=0).tolist())
         return [*self.arguments, [self.listing.first_year, self.listing.last_year], steps]
 
     @classmethod
     def restored(cls, *saved: Json) -> "Holidays":
         """The inverse of `saved`. It does not consult the `holidays` package."""
         place, before, after, pooled, only, weekends, (first, last), columns = saved
-        days = {str(name): np.cumsum(steps, dtype=np.int64) for name, steps in columns}
-        years = Listing(int(first), int(last), (), {})
-        return cls(place, before, after, pooled, only and tuple(only), weekends, years, days)
+        days = {str(name): np.cumsum(steps, dtype=np.int64) for name, steps, *_ in columns}
+        worked = {str(name): np.cumsum(more, dtype=np.int64) for name, _, *more in columns if more}
+        years, only = Listing(int(first), int(last), {}, {}), only and tuple(only)
+        return cls(place, before, after, pooled, only, weekends, years, days, worked)
 
     def for_steps_of(self, days_apart: float) -> "Holidays":
         """An equal term, with the columns for points that are so many days apart."""
@@ -136,17 +145,16 @@ class Holidays(CalendarEffect):
             return self
         named = {name: self.listing.days[name] for name in self.only or self.listing.days}
         if not self.weekends:
-            weekend = self.listing.weekend
-            named = {
-                name: days[~np.isin(weekday_of(days), weekend)] for name, days in named.items()
-            }
+            named = {name: np.setdiff1d(on, self.listing.on_weekends) for name, on in named.items()}
         named = {name: days for name, days in named.items() if len(days)}
         if not named:
             raise ValueError(f"{self!r} leaves no holidays: pass weekends=True")
         if self.pooled or (self.pooled is None and days_apart > 28 and not self.only):
-            groups = {f"holiday[{self.place}]": np.unique(np.concatenate(list(named.values())))}
+            gains = f"holiday[{self.place}]"
+            groups = {gains: np.unique(np.concatenate(list(named.values())))}
         else:
-            if not self.only and not len(recent(named.get(OTHER, np.zeros(0, int)))):
+            gains = f"holiday[{self.place}, working weekend]"
+            if not self.only and not len(recent(named.get(OTHER, NO_DAYS))):
                 named.pop(OTHER, None)
             named = _joined(named, _CLOSE if days_apart > 1 else 0)
             groups = {f"holiday[{self.place}, {name}]": days for name, days in named.items()}
@@ -155,7 +163,10 @@ class Holidays(CalendarEffect):
             groups = {name: np.unique(np.add.outer(days, offsets)) for name, days in groups.items()}
         else:
             groups = _by_offset(groups, offsets)
-        return replace(self, days=groups)
+        if self.weekends or not len(self.listing.worked):
+            return replace(self, days=groups)
+        groups.setdefault(gains, NO_DAYS)
+        return replace(self, days=groups, worked={gains: self.listing.worked})
 
 
 def _joined(named: Days, reach: int) -> Days:
@@ -167,7 +178,7 @@ def _joined(named: Days, reach: int) -> Days:
     for name, days in named.items():
         around = np.add.outer(recent(days), np.arange(-reach, reach + 1))
         for first, joined in groups.items():
-            if name != OTHER and np.isin(around, joined).any(axis=1).mean() > 0.8:
+            if name != OTHER and np.isin(around, joined).any(axis=1).sum() > 0.8 * len(around):
                 groups[first] = np.union1d(joined, days)
                 break
         else:
@@ -180,7 +191,7 @@ def _by_offset(groups: Days, offsets: list[int]) -> Days:
 
     Otherwise the day after Christmas would repeat the column of Boxing Day.
     """
-    columns, taken = {}, np.zeros(0, np.int64)
+    columns, taken = {}, NO_DAYS
     for offset in offsets:
         for name, days in groups.items():
             free = np.setdiff1d(days + offset, taken)
