@@ -61,10 +61,13 @@ bench-all: bench
 		$(BIN)/python -m benchmarks.bayes $$part || exit 1; \
 	done
 
-# The lowest versions that pyproject.toml allows, in an environment of their own.
+# Exactly the lowest versions that pyproject.toml allows, in an environment of their own.
 lowest: $(VENV)/bin/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable .
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
+		| tr -d '"' | sed 's/>=/==/' > .venv-lowest/bounds.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest --requirement .venv-lowest/bounds.txt \
+		--editable ".[dask,docs,excel,parquet,sktime,statsforecast]" openpyxl
 	.venv-lowest/bin/python .ci/check-lowest.py
 
 # These two download about 3 GB of CUDA wheels.
