@@ -7,7 +7,7 @@ INSTALL_FLAGS ?= --compile-bytecode
 # Without bytecode, every new process would take seconds longer to import JAX.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow sktime-checks lint docs notebooks bench bench-all wheel lowest gpu-check gpu-report gpu-venv
+.PHONY: demo test test-slow sktime-checks pinned lint docs notebooks bench bench-all wheel lowest gpu-check gpu-report gpu-venv
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/demo.py
@@ -29,6 +29,14 @@ test-slow: $(VENV)/.has-test
 # The tests run only the cheapest of sktime's checks of our forecasters.
 sktime-checks: $(VENV)/.has-test
 	JSARIMA_ALL_SKTIME_CHECKS=1 $(BIN)/pytest -q tests/adapters/test_sktime.py
+
+# Lists the answers in a wide sample that differ from those of the commit BASE.
+BASE ?= HEAD
+pinned: $(VENV)/.has-test
+	rm -rf build/base && mkdir -p build/base
+	git archive $(BASE) jsarima | tar -x -C build/base
+	PYTHONPATH=build/base $(BIN)/python tests/pinned.py record build/base/answers
+	$(BIN)/python tests/pinned.py compare build/base/answers
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -277,4 +277,5 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
 )
 def test_flags_give_the_model(flags, model):
     recipe = recipe_of(parse(["forecast", "air.csv", "-H", "1", *flags.split()]), 12)
-    assert recipe == (model if model is BEST else Recipe(model))
+    expected = model if model is BEST else Recipe(model)
+    assert (recipe.model, recipe.options, recipe.suited) == (expected.model, {}, expected.suited)

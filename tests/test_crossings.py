@@ -95,6 +95,13 @@ def test_a_term_that_a_window_cannot_tell_apart_drops_out():
     assert_allclose(with_step.forecasts["mean"], without.forecasts["mean"], rtol=1e-7)
 
 
+def test_a_leap_year_drops_out_of_a_window_that_has_none():
+    y = AIR["1953":"1955"]
+    fit = AIRLINE.fit(y, regressors.leap_year())
+    assert fit.loglik == pytest.approx(AIRLINE.fit(y).loglik)
+    assert "cannot tell from its other terms: 'leap_year'" in fit.notes[0]
+
+
 @pytest.mark.parametrize("kind", ["robust", "opg"])
 def test_a_shock_of_one_point_has_the_standard_error_of_the_hessian(kind):
     y = NILE.mask(NILE.index.year == 1940, 1600)

@@ -74,7 +74,7 @@ def test_nearly_cancelling_roots_reach_the_best_of_many_starts():
 def test_too_short_says_how_many_points_would_do(fit):
     with pytest.raises(ValueError, match="at least 17 observations"):
         fit(AIRLINE, Y[:14])
-    assert "cannot tell the seasonal terms" in " ".join(fit(AIRLINE, Y[:17]).notes)
+    assert "too little to estimate seasonal terms" in " ".join(fit(AIRLINE, Y[:17]).notes)
     assert "short (7 observations)" in fit(AUTO, Y[:7]).notes[0]
     fallback = fit(AUTO, [1, 2, 6])
     assert (fallback.status, fallback.forecast(1).mean[0]) == ("fallback", pytest.approx(3))

@@ -14,7 +14,7 @@ from jsarima.aliases import Rows
 from jsarima.table import Table
 
 _NUMBERS_AT_ONCE = 2**17
-_TOLERANCE = 5e-14  # of a quantile's normal score
+_TOLERANCE, _STALLED = 5e-14, 1e-8  # of a quantile's normal score
 PROBITS = np.linspace(-4, 4, 65)  # with their weights, a rule for means over a normal variable
 PROBIT_WEIGHTS = np.exp(-(PROBITS**2) / 2) / np.exp(-(PROBITS**2) / 2).sum()
 
@@ -252,7 +252,8 @@ def _crossing(
         low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
         run = np.where(np.isinf(last_value), run, (x - last) / (value - last_value))
         secant, middle = x - value * run, _halfway(low, high)
-        close = (np.abs(value) < _TOLERANCE) | (secant == x)
+        # Beside an atom the secant stalls too, but far from the probability.
+        close = np.abs(value) < np.where(secant == x, _STALLED, _TOLERANCE)
         root[at] = np.where(close, x, high)
         gaining = (low < secant) & (secant < high) & (np.abs(value) < np.abs(last_value) / 2)
         state = at, low, high, run, x, value, np.where(gaining, secant, middle)

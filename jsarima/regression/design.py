@@ -17,7 +17,9 @@ class Group(NamedTuple):
     names: tuple[str, ...]
     optional: bool = False  # whether each series chooses for itself to have these columns or not
     is_term: bool = False  # whether they are a function of time
-    chosen: bool = False  # whether the fit added them, and may drop them again
+    # Whether a column that the data cannot tell from the others drops out, rather than being an
+    # error. That goes for dated events, which a window may miss, and for what a fit added.
+    may_drop: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Design:
 
     @classmethod
     def of(cls, panel: Panel) -> "Design":
-        terms = (Group(x.role, x.names, x.optional, True, x.optional) for x in panel.terms)
+        events = Role.CALENDAR, Role.SHOCK
+        terms = (
+            Group(x.role, x.names, x.optional, True, x.optional or x.role in events)
+            for x in panel.terms
+        )
         return cls((*cls().groups, Group(Role.GIVEN, panel.given_names), *terms))
 
     def __len__(self) -> int:

@@ -130,7 +130,7 @@ class Estimates(Table):
         """
         model, shocks = self.model, self.shocks
         groups = (group._replace(optional=False) for group in model.design.groups)
-        design = Design((*groups, Group(Role.SHOCK, self._shock_names, chosen=True)))
+        design = Design((*groups, Group(Role.SHOCK, self._shock_names, may_drop=True)))
         model = replace(model, design=design, columns=np.hstack([model.columns, shocks.present]))
         values = replace(self.values, beta=np.hstack([self.values.beta, shocks.sizes]))
         x = np.concatenate([x, shocks.columns(x.shape[1]).mT], axis=2) * model.columns[:, None]
@@ -176,7 +176,7 @@ class Estimates(Table):
 
     @property
     def _shock_names(self) -> tuple[str, ...]:
-        return tuple(f"shock {place}" for place in range(self.shocks.places))
+        return tuple(f"shock {place + 1}" for place in range(self.shocks.places))
 
 
 def penalty(criterion: str, k: np.ndarray, n: np.ndarray) -> np.ndarray:

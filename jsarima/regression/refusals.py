@@ -1,10 +1,13 @@
 """Refuse the series that a model cannot take, each with the reason and the way out."""
 
+from itertools import compress
+
 import numpy as np
 
 from jsarima import limits
 from jsarima.core.layout import Layout
 from jsarima.data.panel import Panel
+from jsarima.data.rows import listed
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.extent import Extent
 from jsarima.regression.outcome import BAD_DATA, EXACT, TOO_SHORT, Note
@@ -48,6 +51,7 @@ _COLLINEAR = Note(
     "it ({before}). Drop it.",
     BAD_DATA,
 )
+_DROPPED = Note("The model leaves out what this data cannot tell from its other terms: {names}.")
 _FOLLOWS_EXACTLY = Note(
     "The series follows the model exactly (it is constant, linear or periodic), so the "
     "forecasts continue it with no uncertainty and the ARMA terms are not estimated.",
@@ -110,10 +114,12 @@ def degenerate(
     """Refuse a regression on these columns that has no unique solution, or too little noise."""
     names = [entries.model.design.names[column] for column in columns]
     collinear = data.collinear[:, : len(columns)] & entries.model.columns[:, columns]
-    if collinear.any():  # what the fit added by itself drops out
-        chosen = entries.model.design.where(lambda group: group.chosen)[columns]
-        kept = entries.model.columns[:, columns] & ~(collinear & chosen)
-        entries, collinear = entries.with_model((..., columns), columns=kept), collinear & ~chosen
+    if collinear.any():
+        dropped = collinear & entries.model.design.where(lambda group: group.may_drop)[columns]
+        kept, collinear = entries.model.columns[:, columns] & ~dropped, collinear & ~dropped
+        entries = entries.with_model((..., columns), columns=kept).noted(
+            dropped.any(1), _DROPPED, names=lambda i: listed(list(compress(names, dropped[i])))
+        )
     entries = entries.refused(data.unidentified, _HIDDEN_SEASON).refused(
         collinear.any(1),
         _COLLINEAR,

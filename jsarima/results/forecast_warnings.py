@@ -33,8 +33,8 @@ def of_idle_regressors(panel: Panel, entries: Estimates, future: np.ndarray) -> 
         names = listed([panel.exog_names[i] for i in np.flatnonzero(ignored.any(0))])
         yield (
             f"{panel.among(np.flatnonzero(ignored.any(1)))}The forecast ignores future values of "
-            f"{names}, which never changed in the data that was fitted, so the effect is unknown. "
-            "To state it, give fixed={name: effect} to a model's fit."
+            f"{names}, since the data that was fitted could not show the effect. To state it, "
+            "give fixed={name: effect} to a model's fit."
         )
 
 

@@ -114,7 +114,7 @@ def test_overfitting_reaches_the_lag_that_stands_out():
         ([9, 24], Layout.of(period=12), 12, "Try ar.S.L24 or ma.S.L24:"),
         ([12], Layout(fractional=True), 12, "js.regressors.fourier"),
         ([7], Layout.of(Q=1, period=12), 7, "js.regressors.fourier"),
-        ([9], Layout.of(period=12), 12, "Leave a lag"),
+        ([9], Layout.of(period=12), 12, "Ignore a lag"),
         ([3], Layout.of([1, 2, 9], 1), 12, "Try ar.L3 or ma.L3:"),
     ],
 )
