@@ -81,6 +81,7 @@ def test_a_mixture_of_series_with_a_gap(options):
     assert log_density(model, (np.array([Y, Y]),), {}, {})[0] == pytest.approx(2 * expected)
 
 
+@pytest.mark.slow
 def test_long_memory_given_the_rest_against_the_dense_gaussian():
     rng, d, lags = np.random.default_rng(0), 0.3, np.arange(1, 11)
     correlations = np.r_[1, np.cumprod((lags - 1 + d) / (lags - d))]
