@@ -96,6 +96,7 @@ class AutoSARIMAForecaster(Forecaster):
         country: str | None = None,
         terms: Term | Sequence[Term] | None = None,
         options: dict[str, Any] | None = None,
+        covariance: str = "hessian",
     ) -> None:
         self._keep(locals())
 
