@@ -8,6 +8,8 @@ from jsarima.adapters.statsforecast import Model
 pytestmark = pytest.mark.slow
 
 StatsForecast = pytest.importorskip("statsforecast").StatsForecast
+theirs = pytest.importorskip("statsforecast.models")
+ConformalIntervals = pytest.importorskip("statsforecast.utils").ConformalIntervals
 
 ARMA, NILE = js.SARIMA((1, 0, 1)), js.datasets.load("nile").to_numpy(float)
 SERIES = {"a": NILE[:60], "b": NILE[40:]}
@@ -17,8 +19,8 @@ LONG = pd.concat(pd.DataFrame({"unique_id": k, "ds": range(60), "y": y}) for k, 
 def test_levels_and_fitted_values():
     engine = StatsForecast([Model(ARMA, "ours")], freq=1)
     found, fit = engine.forecast(3, LONG, level=[95, 80], fitted=True)[3:], ARMA.fit(SERIES["b"])
-    theirs = ["ours", "ours-lo-80", "ours-hi-80", "ours-lo-95", "ours-hi-95"]
-    np.testing.assert_allclose(found[theirs], fit.forecast(3).to_frame().drop(columns="stderr"))
+    columns = ["ours", "ours-lo-80", "ours-hi-80", "ours-lo-95", "ours-hi-95"]
+    np.testing.assert_allclose(found[columns], fit.forecast(3).to_frame().drop(columns="stderr"))
     within = engine.forecast_fitted_values()[60:]
     np.testing.assert_allclose(within["ours"], fit.fitted)
     np.testing.assert_allclose(within["ours-hi-80"], fit.predict().quantile(0.9))
@@ -56,3 +58,56 @@ def test_bad_arguments():
         Model(ARMA, outlier=True)
     with pytest.raises(TypeError, match="must be a SARIMA"):
         Model("auto")
+    with pytest.raises(ValueError, match="outliers must be"):
+        Model(ARMA, outliers=["XX"])
+    with pytest.raises(ValueError, match="no dates"):
+        Model(js.AutoSARIMA(12, calendar=True))
+
+
+WALK = js.SARIMA((0, 1, 0))
+
+
+@pytest.mark.parametrize("h", [1, 3])
+def test_conformal_limits_of_a_random_walk_are_those_of_its_naive_model(h):
+    engine = StatsForecast([Model(WALK), theirs.Naive()], 1, fallback_model=theirs.ZeroModel())
+    conformal = {"prediction_intervals": ConformalIntervals(4, h)}
+    for found in (
+        engine.forecast(3, LONG, level=[95, 80], **conformal),
+        engine.fit(LONG, **conformal).predict(3, level=[95, 80]),
+        engine.cross_validation(3, LONG, 2, level=[95, 80], **conformal),
+        engine.cross_validation(3, LONG, 2, level=[95, 80], refit=False, **conformal),
+    ):
+        np.testing.assert_allclose(found.filter(like="SARIMA"), found.filter(like="Naive"))
+
+
+def test_a_fallback_hides_nothing():
+    engine = StatsForecast([Model(WALK)], 1, fallback_model=theirs.ZeroModel())
+    with pytest.warns(UserWarning, match="fallback_model answers"):
+        engine.forecast(3, LONG[:1])
+    with pytest.warns(UserWarning, match=r"ConformalIntervals\(h=3\)"):
+        found = engine.forecast(
+            3, LONG[:60], level=[80], prediction_intervals=ConformalIntervals(h=2)
+        )
+    np.testing.assert_allclose(found["SARIMA"], NILE[59])
+    assert found["SARIMA-lo-80"].isna().tolist() == [False, False, True]
+
+
+def test_windows_that_slide_past_the_fitted_one_keep_the_trend_or_are_refused():
+    line = LONG[:60].assign(y=2.0 * np.arange(60) + NILE[:60] / 1000)
+    sliding = {"n_windows": 4, "step_size": 12, "refit": False}
+    engine = StatsForecast([Model(js.SARIMA(trend="ct"))], 1)
+    found = engine.cross_validation(1, line, input_size=20, **sliding)
+    np.testing.assert_allclose(found["SARIMA"], found["y"], atol=1)
+    with pytest.raises(ValueError, match="do not overlap"):
+        engine.cross_validation(1, line, input_size=12, **sliding)
+    found = StatsForecast([Model(WALK)], 1).cross_validation(1, line, input_size=12, **sliding)
+    np.testing.assert_allclose(found["SARIMA"], line.y[found["cutoff"]])
+
+
+def test_simulation():
+    y, model = SERIES["a"], Model(ARMA)
+    paths = model.simulate(h=3, n_paths=5, y=y, seed=np.int64(1), error_distribution="normal")
+    np.testing.assert_array_equal(paths, ARMA.fit(y).simulate(3, 5, 1))
+    np.testing.assert_array_equal(model.fit(y).simulate(3, 5, seed=1), paths)
+    with pytest.raises(ValueError, match="normal errors"):
+        model.simulate(3, 5, error_distribution="t")
