@@ -11,6 +11,8 @@ HORIZON = 100_000
 LONG_MEMORY_LENGTH = 100_000  # ARFIMA costs the square of the length
 NUMBERS = 2**29  # in any one working array or result: 4 GiB
 FILE_BYTES = 2**31  # of a CSV file, which is read whole
+WORKBOOK_BYTES = 2**30  # unpacked
+TABLE_CELLS = 50_000_000  # of Parquet data, or of a sheet from A1 to its last row and column
 
 LONG_SEASON = "Model so long a season with js.regressors.fourier."
 

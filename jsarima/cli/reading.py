@@ -52,6 +52,7 @@ def describe(data: pd.Series | pd.DataFrame, unreadable: int = 0) -> str:
     else:
         ids, times = np.zeros(len(data), int), data.index
         y = data.iloc[:, 0] if data.ndim > 1 else data
+    times = times.start_time if isinstance(times, pd.PeriodIndex) else times
     count = f"read {ids.max() + 1 + unreadable:,} series"
     if y.isna().all():
         return f"{count}, with no values"

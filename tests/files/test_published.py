@@ -230,6 +230,32 @@ QUIET = {
         f"a clock like {clock}": ("Date,Time,Load\n" + lines(f"{{t:%F,{clock}}},{{v}}", LOAD), LOAD)
         for clock in ("%H.%M.%S", "%H.%M", "%Hh%M", "%H%M", "%H:00 - %H:59")
     },
+    **{
+        f"ranges like {span}": (
+            "Period,Load\n"
+            + "".join(f"{span.format(t, t + HOURS.freq)},{v}\n" for t, v in LOAD.items()),
+            LOAD,
+        )
+        for span in (
+            '"{:%d.%m.%Y %H:%M} - {:%d.%m.%Y %H:%M}"',
+            "{:%F %R} to {:%F %R} (CET)",
+            "{:%FT%T}/{:%FT%T}",
+            "{:%F %R} \u2013 {:%R}",
+            "{:%F %R}-{:%R}",
+        )
+    },
+    "ranges of days": ("t,y\n" + lines("{t:%d %b %Y} - {t:28 %b %Y},{v}"), Y),
+    "a range in a title and a footer": ("2010-01 - 2012-12\n" + PLAIN + "2010-01 - 2012-12\n", Y),
+    "stray quotation marks in a footnote": (PLAIN + '\n1,"See <a href="n.html">this</a>."\n', Y),
+    "an open quotation mark in a footnote": (PLAIN + '\n"Source: our own books\n', Y),
+    "a date only on its first row": (
+        "date,shop,y\n" + lines("{t:%F},A,{v}\n,B,{-v}") + ",Total,0\n",
+        TWO,
+    ),
+    "days that end at 0:00": (
+        "date,time,y\n" + lines("{t:%F},{(t.hour + 1) % 24}:00,{v}", LOAD),
+        LOAD.shift(1, "h"),
+    ),
     "a dotted clock in the date's cell": ("t;y\n" + lines("{t:%d.%m.%Y %H.%M.%S};{v}", LOAD), LOAD),
 }
 
@@ -318,6 +344,18 @@ ADVISED = {
     "a mark and a code": (with_gaps("x", -999), "not a number", 0, GAPPED),
     "dashes": (with_gaps("---", "-"), "read as a gap", 0, GAPPED),
     "a clock change": ("t,MW\n" + lines("{t},{v}", REPEATED), "clock change", 0, LOAD),
+    "a clock change beside a column of dashes": (
+        "date;from;A;B;old\n" + lines("{t:%d.%m.%Y;%R};{v};{-v};-", REPEATED),
+        "clock change",
+        0,
+        {"A": LOAD, "B": -LOAD},
+    ),
+    "a clock change in a long table": (
+        "id,t,y\n" + lines("A,{t},{v}", REPEATED) + lines("B,{t},{-v}", REPEATED),
+        "clock change",
+        0,
+        {"A": LOAD, "B": -LOAD},
+    ),
     "halves": ("t,y\n" + 2 * lines("{t:%F},{v / 2}"), "duplicate time", 1, Y),
     "a second table": (
         "date,cost\n" + lines("{t:%Y-%m},1") + "\nTable 2\n" + PLAIN,
@@ -442,6 +480,43 @@ def test_ignoring_the_times_neither_transposes_nor_reverses():
 def test_months_beside_unreadable_years_are_not_series():
     with pytest.raises(ValueError, match="part of the time"):
         read(lines("{t.year:,};{t:%B};{v}"))
+
+
+def weeks(lengths, pattern="{},{}"):
+    labels = [pattern.format(y, w + 1) for y, length in lengths.items() for w in range(length)]
+    header = "year,week,y\n" if "," in pattern else "week,y\n"
+    return header + "".join(f"{label},{i}\n" for i, label in enumerate(labels))
+
+
+@pytest.mark.parametrize("pattern", ["{},{}", "{}{:02}", "{}-W{:02}"])
+@pytest.mark.parametrize(
+    ("lengths", "first"),
+    [({2015: 52, 2016: 52, 2017: 52}, "2015-01-05"), ({2013: 52, 2014: 53}, "2012-12-31")],
+)
+def test_epidemiological_weeks_are_unbroken(lengths, first, pattern):
+    with pytest.warns(UserWarning, match="not ISO's"):
+        found = read(weeks(lengths, pattern))
+    assert list(found.index) == list(pd.date_range(first, periods=sum(lengths.values()), freq="7D"))
+
+
+def test_an_empty_week_53_keeps_weeks_iso():
+    found = read(weeks({2015: 52, 2016: 52}) + "2015,53,\n")
+    assert (len(found), found.index[0]) == (105, pd.Timestamp("2014-12-29"))
+    with pytest.warns(UserWarning, match="the weeks have gaps"):
+        read(weeks(dict.fromkeys(range(2010, 2022), 52)))
+
+
+def test_notes_beside_a_table_are_left_out_aloud():
+    notes = {0: "title,Sales by region", 1: "base,2010", 2: "scale,1"}
+    text = "date,A,B,key,text\n" + lines(f"{{t:%F}},{{v}},{{-v}},{{ {notes}.get(i, ',') }}")
+    with pytest.warns(UserWarning, match="another table, which starts in column 4"):
+        check(read(text), TWO)
+
+
+@pytest.mark.parametrize("line", ['2013-01,"1"2', '"2013-01,"12"', '"May" 2013,5,"x"'])
+def test_stray_quotation_marks_never_hide_a_number(line):
+    with pytest.raises(ValueError, match="line 38"):
+        read(PLAIN + line + "\n")
 
 
 def test_gaps_do_not_break_a_table():

@@ -4,36 +4,30 @@ Each distinct text has a shape: lower case, with every digit a 9. A million numb
 only a few shapes, so regular expressions run on those, and NumPy does the rest.
 """
 
-import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from itertools import chain, islice
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from jsarima import limits
 from jsarima.aliases import Rows
 from jsarima.files.csv import words
-from jsarima.files.csv.numerals import read_numeral
-from jsarima.files.csv.spellings import read_spelling
+from jsarima.files.csv.numerals import read_numeral, read_values
+from jsarima.files.csv.spellings import read_spelling, start_of_range
 
 _At: TypeAlias = Rows | int | np.integer | np.bool_  # rows or columns: positions, or a mask
 _Text: TypeAlias = Any  # a string for one cell, and an array of strings for several
 
-NONE = "\0"  # the separator of a lone column: text never holds it
-_ROWS_AT_ONCE = 2**14
 _LOOKALIKES = str.maketrans(
     "\xa0\u202f\u2009\u2007\u2212\u2013\u2010\u2011\u2019\u0130"
     + "".join(chr(zero + digit) for zero in (0x660, 0x6F0) for digit in range(10)),
     "    ----'i" + "0123456789" * 2,
 ) | {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # full-width forms
 _NINES = str.maketrans("012345678", "9" * 9)
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060]")
 
 
 class Kind(IntEnum):
@@ -53,6 +47,7 @@ class Texts:
     shape: np.ndarray  # where each one's shape is in `shapes`
     shapes: np.ndarray
     kind: np.ndarray
+    stored: np.ndarray  # the float or the Timestamp that a typed file holds, or else the text
 
     @staticmethod
     def of(raw: np.ndarray, missing: Sequence[str] = ()) -> "Texts":
@@ -61,11 +56,16 @@ class Texts:
         shape, shapes = pd.factorize(np.array(joined.translate(_NINES).split("\0"), object))
         gaps = pd.Index(plain, object).isin([word.strip().lower() for word in missing])
         bare = np.array([_without_flag(form) for form in shapes], object)
+        kinds = np.fromiter(map(_kind_of, bare), np.int8)
+        starts = np.array([start_of_range(form) for form in bare], object)
+        ranges = starts.astype(bool) & (kinds == Kind.TEXT)
+        if ranges[shape].sum() > max(2, (kinds == Kind.DATE)[shape].sum()):  # not a mere title
+            bare[ranges], kinds[ranges] = starts[ranges], Kind.DATE
         for at in np.flatnonzero((bare != shapes)[shape]).tolist():
             plain[at] = plain[at][: len(bare[shape[at]])]
-        kind = np.fromiter(map(_kind_of, bare), np.int8)[shape]
+        kind = kinds[shape]
         kind[gaps & (kind != Kind.EMPTY)] = Kind.MISSING
-        return Texts(raw, plain, shape, bare, kind)
+        return Texts(raw, plain, shape, bare, kind, raw)
 
     def having(self, pattern: str) -> np.ndarray:
         """Which texts have a shape that matches."""
@@ -74,9 +74,19 @@ class Texts:
     @cached_property
     def years(self) -> np.ndarray:
         """Each text as a year, or 0."""
-        years, at = np.zeros(len(self.raw), np.int16), self.having("9999")
-        years[at] = self.plain[at].astype(np.int16)
+        years = np.where(self.having("9999"), self.plain, 0).astype(np.int16)
         return years * ((years >= 1000) & (years <= 2200))
+
+    @cached_property
+    def numbers(self) -> dict[str, np.ndarray]:
+        """Each text's value under each decimal mark, or NaN."""
+        values, numeric = np.full((2, len(self.raw)), np.nan), self.kind == Kind.NUMBER
+        exact = np.fromiter((isinstance(value, float) for value in self.stored), bool)
+        values[:, numeric & exact] = self.stored[numeric & exact]
+        written = np.flatnonzero(numeric & ~exact)
+        for shape, at in self.by_shape(written):
+            values[:, written[at]] = read_values(shape, self.plain[written[at]])
+        return {".": values[0], ",": values[1]}
 
     def by_shape(self, codes: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """Each shape among `codes`, and where it is among them."""
@@ -92,26 +102,6 @@ class Cells:
     codes: np.ndarray
     lines: np.ndarray
     widths: np.ndarray  # how many cells each row had in the file
-
-    @staticmethod
-    def of(
-        raw: Sequence[str],
-        codes: np.ndarray,
-        widths: np.ndarray,
-        lines: np.ndarray,
-        missing: Sequence[str] = (),
-    ) -> "Cells":
-        """Build the rectangle from `codes`, which give each cell's place in `raw`, row by row."""
-        merged, distinct = pd.factorize(np.array(["", *raw], object))
-        width = widths.max(initial=1)
-        limits.check_size(
-            len(widths) * int(width),
-            f"{len(widths):,} rows as wide as row {widths.argmax() + 1}, with its {width:,} cells,",
-            "Mend that row, or split the file.",
-        )
-        grid = np.zeros((len(widths), width), np.int32)
-        grid[np.arange(width) < widths[:, None]] = merged[1:][codes]
-        return Cells(Texts.of(distinct, missing), grid, lines, widths)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -134,6 +124,21 @@ class Cells:
         """The commonest of number, date and text in each column, if it has any."""
         counts = np.array([(self.kinds == kind).sum(0) for kind in range(Kind.NUMBER, len(Kind))])
         return np.where(counts.any(0), Kind.NUMBER + counts.argmax(0), Kind.EMPTY)
+
+    @property
+    def numeric(self) -> np.ndarray:
+        """Which columns are mostly numbers."""
+        return self.column_kinds == Kind.NUMBER
+
+    @property
+    def filled(self) -> "Cells":
+        """The rows that are not empty."""
+        return self.rows(self.kinds.any(1))
+
+    @property
+    def data(self) -> "Cells":
+        """The rows that hold a number or a date."""
+        return self.rows(self.typed.any(1))
 
     def rows(self, at: _At) -> "Cells":
         return Cells(self.texts, self.codes[at], self.lines[at], self.widths[at])
@@ -169,56 +174,8 @@ class Cells:
         text = self.text(row, column)
         return f"line {self.lines[row]} holds {text[:60] + '...' * (len(text) > 60)!r}"
 
-
-def split(text: str, separator: str, missing: Sequence[str] = ()) -> Cells:
-    """Cut text into cells, and trim them."""
-    if separator == NONE:  # a line of spaces is an empty line, not an empty cell
-        text = re.sub(r"(?m)^[^\S\n]+$", "", text)
-    elif separator == " ":
-        text = re.sub(r"(?m) +$", "", text.replace("\t", " "))
-    elif '" ' in text:
-        text = re.sub(rf'" +(?={re.escape(separator)}|\n|$)', '"', text)
-    codes, raw, widths = _tokenize(text, separator)
-    spanned = np.zeros(len(widths), np.int64)
-    if '"' in text:
-        breaks = np.fromiter((cell.count("\n") for cell in raw), np.int64, len(raw))[codes]
-        spanned = np.r_[0, breaks.cumsum()][widths.cumsum() - widths]
-    raw = [cell.strip() for cell in raw]
-    if _INVISIBLE.search(text):
-        raw = [_INVISIBLE.sub("", cell).strip() for cell in raw]
-    if '="' in text:  # a spreadsheet's way to keep leading zeros
-        raw = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in raw]
-    return Cells.of(raw, codes, widths, np.arange(len(widths)) + 1 + spanned, missing)
-
-
-def _tokenize(text: str, separator: str) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """Every cell as a place in a list of texts, and the number of cells in each row."""
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
-    codes: list[np.ndarray] = []
-    widths: list[np.ndarray] = []
-    raw: list[str] = []
-    while True:
-        rows: list[list[str]] = []
-        start = reader.line_num
-        try:
-            rows.extend(islice(reader, _ROWS_AT_ONCE))
-        except csv.Error:
-            line = start + len(rows) + sum(cell.count("\n") for cell in chain(*rows)) + 1
-            shown = next(islice(_lines(text), line - 1, None)).strip()[:60]
-            raise ValueError(
-                f"line {line} holds {shown!r}, which cannot be cut into cells: close its "
-                "quotation mark, or set separator="
-            ) from None
-        if not rows:
-            return np.concatenate(codes), raw, np.concatenate(widths)
-        places, distinct = pd.factorize(np.fromiter(chain.from_iterable(rows), object))
-        codes.append(places + len(raw))
-        widths.append(np.fromiter(map(len, rows), np.int64))
-        raw.extend(distinct)
-
-
-def _lines(text: str) -> Iterator[str]:
-    return map(re.Match.group, re.finditer(r".*\n|.+", text))
+    def cite_first(self, where: np.ndarray) -> str:
+        return self.cite(*np.unravel_index(where.argmax(), where.shape))
 
 
 def _without_flag(shape: str) -> str:

@@ -1,7 +1,5 @@
 """Times written as numbers: counts, years, and the codes that stand for dates."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -17,22 +15,17 @@ _CLOCKED = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their di
 
 def whole_numbers(cells: Cells, column: int) -> np.ndarray:
     """A column's plain whole numbers, and NaN for anything else."""
-    codes, values = cells.codes[:, column], np.full(len(cells), np.nan)
-    at = cells.texts.having("-?9{1,15}")[codes]
-    values[at] = cells.texts.plain[codes[at]].astype(float)
-    return values
+    texts, codes = cells.texts, cells.codes[:, column]
+    return np.where(texts.having("-?9{1,15}")[codes], texts.plain[codes], np.nan).astype(float)
 
 
 def from_numbers(cells: Cells, name: str) -> pd.Index:
     """Counts and years stay numbers. Numbers that stand for dates become dates."""
-    text = pd.Series(cells.texts.plain[cells.codes[:, 0]], dtype=object)
-    values = whole_numbers(cells, 0)
-    if len(text) and re.fullmatch(r"\d\d?\.\d{4}", text[0]):  # the month first
-        text = text.str.replace(r"^(\d)\.", r"0\1.", regex=True)
-        text = text.str.replace(r"^(\d\d)\.(\d{4})$", r"\2.\1", regex=True)
-    if len(rest := text[np.isnan(values)]):
-        decimals = rest[rest.str.fullmatch(r"\d{1,15}[.,]\d+")].str.replace(",", ".")
-        values[decimals.index] = decimals.astype(float)
+    texts, codes = cells.texts, cells.codes[:, 0]
+    decimals = np.fmin(*texts.numbers.values())[codes]  # as a time, 1.234 is never 1234
+    values = np.where(texts.having(r"9{1,15}[.,]9+")[codes], decimals, whole_numbers(cells, 0))
+    if (month_first := texts.having(r"99?\.9999")[codes])[:1].any():
+        values = np.where(month_first, (values % 1 * 1e4).round() + values // 1 / 100, values)
     known = values[~np.isnan(values)]
     if not len(known):
         return pd.Index(values)
@@ -43,11 +36,12 @@ def from_numbers(cells: Cells, name: str) -> pd.Index:
         note(f"{cells.cite(0)}, which was read as a spreadsheet's number for {dates[0]}")
         return dates
     if (known % 1).any():
-        years = 1000 <= low <= high < 2200
-        return _dates(cells, _fractional_years(values)) if years else pd.Index(values * np.nan)
+        if not 1000 <= low <= high < 2200:
+            return pd.Index(values * np.nan)
+        return assemble(parts_of_years(cells, _fractional_years(values)))
     for digits, spelling in _CLOCKED.items():
         if 1900 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2200:
-            dates = pd.to_datetime(text.to_numpy(), format=spelling, errors="coerce")
+            dates = pd.to_datetime(texts.plain[codes], format=spelling, errors="coerce")
             if 2 * dates.notna().sum() > len(known):  # few Unix times would pass for these
                 return dates.as_unit("us")
     for unit, (least, most) in _UNIX_UNITS.items():
@@ -55,17 +49,12 @@ def from_numbers(cells: Cells, name: str) -> pd.Index:
             return pd.to_datetime(values, unit=unit, utc=True).as_unit("us")
     whole = np.nan_to_num(values).astype(np.int64)
     if 1800_01 <= low <= high <= 2200_99:
-        fields = {"Y": whole // 100, "W" if (whole % 100 > 12).mean() > 0.5 else "m": whole % 100}
-    elif 1800_01_01 <= low <= high <= 2200_12_31:
-        fields = {"Y": whole // 10_000, "m": whole // 100 % 100, "d": whole % 100}
-    else:
-        return pd.Index(values)
-    return _dates(cells, fields)
-
-
-def _dates(cells: Cells, fields: Fields) -> pd.Index:
-    days = assemble(parts_of_years(cells, fields) if "m" in fields else fields)
-    return pd.DatetimeIndex(days.astype("M8[us]"))
+        if (whole % 100 > 12).mean() > 0.5:
+            return assemble({"Y": whole // 100, "W": whole % 100})
+        return assemble(parts_of_years(cells, {"Y": whole // 100, "m": whole % 100}))
+    if 1800_01_01 <= low <= high <= 2200_12_31:
+        return assemble({"Y": whole // 10_000, "m": whole // 100 % 100, "d": whole % 100})
+    return pd.Index(values)
 
 
 def _fractional_years(values: np.ndarray) -> Fields:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima.calendars import frequency
-from jsarima.calendars.axis import Axis
+from jsarima.calendars.axis import read_times
 from jsarima.files.csv.cells import Cells, Kind
 from jsarima.files.csv.options import Options, note
 from jsarima.files.csv.spellings import Spelling, read_spelling
@@ -19,55 +19,77 @@ Fields = dict[str, np.ndarray]
 _READINGS = {"day": ("dmY", "dmy", "my"), "month": ("mdY", "mdy", "my"), "year": ("ymd", "ym")}
 _YEARS_AHEAD = 5  # how far past today a year of two digits may lie
 _POSIX_PIVOT = 1969
+_MIDDLE_DAYS = ("Thu", "Wed", "Tue", "Fri", "Sat", "Sun", "Mon")
 
 
 def read_dates(cells: Cells, options: Options) -> pd.Index:
     """A column of distinct cells as dates, with NaT for any that is not one."""
+    codes = cells.codes[:, 0]
+    if pd.api.types.infer_dtype(cells.texts.stored[codes[codes > 0]]) == "datetime":
+        stored = pd.DatetimeIndex(cells.texts.stored[codes])
+        return stored if (stored.nanosecond > 0).any() else stored.as_unit("us")
     if options.date_format:
         return _by_format(cells.text(slice(None), 0), options.date_format)
-    codes = cells.codes[:, 0]
     groups = [
         (spelling, at, _digits(cells.texts.plain[codes[at]]))
         for shape, at in cells.texts.by_shape(codes)
         if (spelling := read_spelling(shape))
     ]
-    readings = list(_READINGS)
-    if options.day_first is not None:
-        readings = ["day" if options.day_first else "month"]
+    readings = {True: ["day"], False: ["month"], None: list(_READINGS)}[options.day_first]
     if all(len(spelling.orders) == 1 for spelling, _, _ in groups):
         readings = readings[:1]
     fields = {first: _fields(groups, len(cells), first) for first in readings}
     if not any(spelling.month for spelling, _, _ in groups):
         fields = {first: parts_of_years(cells, parts) for first, parts in fields.items()}
-    days = {first: assemble(parts) for first, parts in fields.items()}
+    days = {first: assemble(parts).to_numpy("M8[D]") for first, parts in fields.items()}
     first = _choose(cells, days)
     _check_short_years(cells, fields[first], days[first])
     return _with_clock(cells, days[first], fields[first])
 
 
-def mark_dates(cells: Cells, date_format: str) -> Cells:
+def mark_dates(cells: Cells, date_format: str | None) -> Cells:
     """The cells, where text that has the user's format counts as a date."""
+    if not date_format:
+        return cells
     kind = cells.texts.kind.copy()
     worded = np.flatnonzero(kind == Kind.TEXT)
     kind[worded[_by_format(cells.texts.raw[worded], date_format).notna()]] = Kind.DATE
     return replace(cells, texts=replace(cells.texts, kind=kind))
 
 
-def assemble(fields: Fields) -> np.ndarray:
+def assemble(fields: Fields) -> pd.DatetimeIndex:
     """Days from a year and its parts, lettered as in `spellings`. An absent part is -1."""
-    absent = np.full(len(fields["Y"]), -1)
-    year, month, day, quarter, half, week = (fields.get(key, absent) for key in "YmdQHW")
-    month = np.select(
-        [quarter >= 0, half >= 0, month >= 0], [3 * quarter - 2, 6 * half - 5, month], 1
-    )
+    parts = np.broadcast_arrays(*(fields.get(key, -1) for key in "YmdQHW"))
+    year, month, day, quarter, half, week = map(np.ravel, parts)
+    firsts = [3 * quarter - 2, 6 * half - 5, month]
+    month = np.select([quarter >= 0, half >= 0, month >= 0], firsts, 1)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + np.where(day < 0, 0, day - 1).astype("m8[D]")
     valid = (year > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    if (week >= 0).any():  # an ISO week belongs to the year of its Thursday
-        thursdays = np.busday_offset(days, week - 1, roll="forward", weekmask="Thu")
-        valid &= (week < 0) | (thursdays.astype("M8[Y]") == months.astype("M8[Y]"))
-        days = np.where(week < 0, days, thursdays - np.timedelta64(3, "D"))
-    return np.where(valid, days, np.datetime64("NaT", "D"))
+    days = np.where(valid, days, np.datetime64("NaT", "D"))
+    if (weekly := valid & (week >= 0)).any():
+        days[weekly] = _mondays(days[weekly].astype("M8[Y]"), week[weekly])
+    return pd.DatetimeIndex(days.astype("M8[us]"))
+
+
+def _mondays(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
+    """The Monday in each week. A week belongs to the year of its middle day, which is Thursday
+    for ISO and Wednesday for epidemiologists. The years that have 53 weeks show which it is."""
+
+    def middles(day: str, years: np.ndarray, weeks: np.ndarray | int) -> np.ndarray:
+        days = np.busday_offset(years, weeks - 1, "forward", day)
+        return np.where(days.astype("M8[Y]") == years, days, np.datetime64("NaT", "D"))
+
+    ended = np.intersect1d(years[weeks == 52], years[weeks == 1] - 1)
+    short = np.setdiff1d(ended, years[weeks == 53])
+    possible = [day for day in _MIDDLE_DAYS if not np.isnat(middles(day, years, weeks)).any()]
+    fitting = [day for day in possible if np.isnat(middles(day, short, 53)).all()]
+    if possible and "Thu" not in fitting:
+        outcome = "were read as an unbroken run: for a gap, add an empty row for week 53"
+        outcome = outcome if fitting else "have gaps: to ignore their dates, set time_col=0"
+        note(f"the years of 53 weeks are not ISO's, and the weeks {outcome}")
+    middle = middles([*fitting, *possible, "Thu"][0], years, weeks)
+    return np.busday_offset(middle - 3, 0, "forward", "Mon")
 
 
 def parts_of_years(cells: Cells, fields: Fields) -> Fields:
@@ -82,7 +104,7 @@ def parts_of_years(cells: Cells, fields: Fields) -> Fields:
     for key, name, count in ("Q", "quarter", 4), ("H", "half-year", 2):
         if set(numbers.tolist()) == set(range(1, count + 1)):
             note(
-                f"{cells.cite(read.argmax())}, and no year runs past {count}, so that was read as "
+                f"{cells.cite_first(read)}, and no year runs past {count}, so that was read as "
                 f"a {name}: if it is a month, set date_format="
             )
             return no_months | {key: np.where(read, fields["m"], fields.get(key, -1))}
@@ -123,10 +145,8 @@ def _fields(groups: list[tuple[Spelling, np.ndarray, np.ndarray]], size: int, fi
     fields |= {key: np.zeros(size, np.int64) for key in ("clock", "ahead", "zoned")}
     for (orders, spans, month, clock), at, digits in groups:
         fitting = [order for order in orders if len(orders) == 1 or order in _READINGS[first]]
-        if not fitting:
-            continue
         fields["m"][at] = month or -1
-        for key, span in zip(fitting[0], spans, strict=True):
+        for key, span in zip(fitting[0] if fitting else "", spans, strict=False):
             fields[key][at] = _number(digits, span)
         if clock["hour"]:
             fields["clock"][at], fields["ahead"][at] = read_clock(clock, digits)
@@ -143,7 +163,7 @@ def read_clock(clock: re.Match[str], digits: np.ndarray) -> tuple[np.ndarray, np
         _number(digits, clock.span(name))
         for name in ("hour", "minute", "second", "fraction", "ahead", "ahead_minutes")
     )
-    valid = (minute < 60) & (second < 60) & (hour <= (12 if clock["noon"] else 24)) & (ahead < 24)
+    valid = (minute < 60) & (second < 60) & (hour <= (12 if clock["noon"] else 24)) & (ahead <= 24)
     if clock["noon"]:
         hour = hour % 12 + 12 * (clock["noon"] == "p")
     time = (3600 * hour + 60 * minute + second) * 10**9
@@ -181,10 +201,15 @@ def _choose(cells: Cells, days: dict[str, np.ndarray]) -> str:
     best, *rivals = (first for first in days if unread[first] == min(unread.values()))
     rivals = [first for first in rivals if not np.array_equal(days[first], days[best], True)]
     if unread[best] and len(days) > 1:
-        _check_one_order(cells, days["day"], days["month"])
+        by_day, by_month = ~np.isnat(days["day"]), ~np.isnat(days["month"])
+        if (by_day > by_month).any() and (by_month > by_day).any():
+            raise ValueError(
+                f"{cells.cite_first(by_day > by_month)} but {cells.cite_first(by_month > by_day)}, "
+                "so the order of day and month varies: write all the dates in one way"
+            )
     if not rivals:
         return best
-    gaps = {first: _gaps(days[first]) for first in (best, *rivals)}
+    gaps = {first: count_gaps(pd.Index(days[first])) for first in (best, *rivals)}
     best, rival, *_ = sorted(gaps, key=gaps.__getitem__)
     if gaps[rival] > 2 * gaps[best] + 2:
         return best
@@ -197,20 +222,10 @@ def _choose(cells: Cells, days: dict[str, np.ndarray]) -> str:
     )
 
 
-def _check_one_order(cells: Cells, day_first: np.ndarray, month_first: np.ndarray) -> None:
-    only_day = np.isnat(month_first) & ~np.isnat(day_first)
-    only_month = np.isnat(day_first) & ~np.isnat(month_first)
-    if only_day.any() and only_month.any():
-        raise ValueError(
-            f"{cells.cite(only_day.argmax())} but {cells.cite(only_month.argmax())}, so the "
-            "order of day and month varies: write all the dates in one way"
-        )
-
-
-def _gaps(days: np.ndarray) -> float:
+def count_gaps(dates: pd.Index) -> float:
     """How many dates are absent from the calendar that these lie on."""
-    stamps = np.unique(days[~np.isnat(days)]).astype("M8[s]").view(np.int64)
-    _, positions, faults = frequency.infer(Axis("datetime", "s"), stamps, np.array([len(stamps)]))
+    axis, stamps, _ = read_times(dates.dropna().unique().sort_values())
+    _, positions, faults = frequency.infer(axis, stamps, np.array([len(stamps)]))
     return np.inf if faults or not len(stamps) else positions[-1] + 1 - len(stamps)
 
 
@@ -219,19 +234,18 @@ def _with_clock(cells: Cells, days: np.ndarray, fields: Fields) -> pd.Index:
     clock, zoned = fields["clock"], fields["zoned"] > 0
     fine = (clock[read] % 1000).any() and (abs(fields["Y"][read] - 1970) < 290).all()
     unit = "ns" if fine else "us"
-    wall = pd.DatetimeIndex(
-        days.astype(f"M8[{unit}]") + clock.astype("m8[ns]").astype(f"m8[{unit}]")
-    )
+    wall = pd.DatetimeIndex(days + clock.astype("m8[ns]").astype(f"m8[{unit}]"))
     if not zoned[read].any():
         return wall
     if not zoned[read].all():
         raise ValueError(
-            f"{cells.cite(zoned.argmax())} but {cells.cite((read & ~zoned).argmax())}: "
+            f"{cells.cite_first(zoned)} but {cells.cite_first(read & ~zoned)}: "
             "give a time zone to all the dates or to none"
         )
     offsets = np.unique(fields["ahead"][read])
-    if len(offsets) == 1:
+    if len(offsets) == 1 and abs(offsets[0]) < 1440:
         return wall.tz_localize(dt.timezone(dt.timedelta(minutes=int(offsets[0]))))
-    if len(np.unique(clock[read])) == 1:  # days by the local clock, which UTC would make uneven
+    # UTC would make local days uneven. And no place has many offsets: 01:00-02:00 is a range.
+    if len(np.unique(clock[read])) == 1 or (len(offsets) > 6 and offsets.max() <= 0):
         return wall
     return (wall - fields["ahead"].astype("m8[m]")).tz_localize("UTC")

@@ -8,7 +8,6 @@ import pandas as pd
 from jsarima.files.csv import headings, words
 from jsarima.files.csv.cells import Cells, Kind
 from jsarima.files.csv.dates import assemble
-from jsarima.files.csv.numbers import read_numbers
 from jsarima.files.csv.options import note
 from jsarima.files.csv.table import Table
 
@@ -17,7 +16,7 @@ _ONE_TO_12 = [str(month) for month in range(1, 13)]
 
 def rows_are_series(table: Table, columns: list[int]) -> bool:
     """Whether each row is a name, and then values under no header or one that only counts."""
-    body = table.body.rows(table.body.typed.any(1))
+    body = table.body.data
     named = body.column_kinds[0] == Kind.TEXT and len(body.labels(0)) == len(body)
     if not named or table.folded[0] in words.TIME or words.are_periods(body.labels(0)[:40]):
         return False
@@ -50,14 +49,12 @@ def times_within(table: Table, free: list[int], times: pd.Index) -> tuple[list[i
             "in its year and ending in the next: if it ends in its year, subtract 1 from the years"
         )
     year = (years[:, None] + later * (later[-1] == 1)) * (years[:, None] > 0)
-    return list(months), first_days(year, month)
+    return list(months), assemble({"Y": year, "m": month})
 
 
 def periods_in(table: Table, body: Cells, column: int) -> list[tuple[int, int]]:
     """The part of the year that each distinct label of a column is, or none if they are not."""
-    labels = list(
-        body.text(slice(None), column)[np.sort(np.unique(body.codes[:, column], True)[1])]
-    )
+    labels = list(pd.unique(body.text(slice(None), column)))
     part = next((part for part in "mQ" if table.folded[column] in words.PARTS[part]), "")
     labels = [part + label if label.isdecimal() else label for label in labels]
     known = words.are_periods(labels[:40]) or (part and labels[0].lower() in ("m1", "m01"))
@@ -92,11 +89,6 @@ def _month_of(label: str) -> tuple[int, int]:
         return 1, 12
     length = {"Q": 3, "H": 6}.get(part[0], 1)
     return (words.MONTHS[part], 1) if length == 1 else (length * (int(part[1]) - 1) + 1, length)
-
-
-def first_days(years: np.ndarray, months: np.ndarray) -> pd.Index:
-    year, month = (part.ravel() for part in np.broadcast_arrays(years, months))
-    return pd.DatetimeIndex(assemble({"Y": year, "m": month}).astype("M8[us]"))
 
 
 def _months(table: Table, free: list[int], yearly: bool) -> dict[int, int]:
@@ -137,7 +129,7 @@ def _sums_up(values: np.ndarray) -> bool:
 
 def _rough(cells: Cells) -> np.ndarray:
     """Values that are good enough to compare, before the decimal mark is settled."""
-    point, comma = (read_numbers(cells, mark, [])[0] for mark in ".,")
+    point, comma = (values[cells.codes] for values in cells.texts.numbers.values())
     return comma if np.isnan(comma).sum() < np.isnan(point).sum() else point
 
 

@@ -1,6 +1,7 @@
 """Long, wide and crosswise tables, all as observations with a series and a time."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,10 +13,13 @@ from jsarima.data.rows import listed
 from jsarima.files.csv import grids, roles, words
 from jsarima.files.csv.cells import Cells, Kind
 from jsarima.files.csv.coded import whole_numbers
-from jsarima.files.csv.dates import not_a_date
+from jsarima.files.csv.dates import assemble, not_a_date
 from jsarima.files.csv.options import Options, as_list, note
 from jsarima.files.csv.table import Table
 from jsarima.files.csv.times import Times, filled_down, find_time_columns, read_times
+
+_Given = dict[str, list[int]]  # the columns that each keyword names
+_Across = tuple[np.ndarray, np.ndarray, Times]  # columns of values, and their places among times
 
 
 class Layout(NamedTuple):
@@ -26,10 +30,10 @@ class Layout(NamedTuple):
     ids: np.ndarray
     when: np.ndarray
     times: Times
-    time_name: str | None  # None if the file has no times
-    regressors: dict[str, Cells]
-    faults: dict[int, str]  # by series
-    padded: bool = False  # whether series are filled out with gaps to the size of the table
+    time_name: str | None = "ds"  # None if the file has no times
+    padded: bool = True  # whether series are filled out with gaps to the size of the table
+    regressors: Mapping[str, Cells] = {}
+    faults: Mapping[int, str] = {}  # by series
     id_names: tuple[str, ...] = ()  # the columns that tell series apart
 
 
@@ -42,23 +46,21 @@ def lay_out(table: Table, options: Options) -> Layout:
     if twice := [table.names[column] for column in set(taken) if taken.count(column) > 1]:
         raise ValueError(f"the column {listed(twice)} is named twice: give it one role")
     free = sorted(set(range(len(table.names))) - set(taken))
-    numeric = [column for column in free if table.body.column_kinds[column] == Kind.NUMBER]
+    numeric = [column for column in free if table.body.numeric[column]]
     down = [keyword for keyword in ("time_col", "target_col", "exog") if given[keyword]]
     if options.series_in == "rows" and down:
         raise ValueError(f"series_in='rows' leaves no column for {down[0]}: leave one of them out")
     dated = len(table.across) and down in ([], ["exog"]) and options.series_in != "columns"
     if dated and given["exog"]:
         raise ValueError("a file with dates across its header cannot hold regressors")
-    if dated and not timeless:
-        return _across(table, given["id_col"], free, options)
-    if dated and (table.across[0] or len(table.body) == 1):
-        layout = _across(table, given["id_col"], free, options)
-        order = layout.times.index.argsort().argsort()[layout.when]
-        return layout._replace(when=order, times=_steps(order), time_name=None)
-    if options.series_in == "rows" or (
-        not (down or options.series_in) and grids.rows_are_series(table, numeric)
-    ):
-        return _undated_across(table, given["id_col"], free)
+    if dated and (not timeless or table.across[0] or len(table.body) == 1):
+        layout = _in_rows(table, given["id_col"], free, _dates_across(table, options))
+        ranks = Times(0, layout.times.index.argsort().argsort())
+        return layout._replace(times=ranks, time_name=None) if timeless else layout
+    unsaid = not (down or options.series_in)
+    if options.series_in == "rows" or (unsaid and grids.rows_are_series(table, numeric)):
+        layout = _in_rows(table, given["id_col"], free, _steps_across(table, free))
+        return layout._replace(time_name=None)
     table = replace(table, across=table.across[:0])
     if timeless:
         return _timeless(table, given, free, options)
@@ -66,16 +68,13 @@ def lay_out(table: Table, options: Options) -> Layout:
     return _down(table, given, time, free, options)
 
 
-def _timeless(
-    table: Table, given: dict[str, list[int]], free: list[int], options: Options
-) -> Layout:
+def _timeless(table: Table, given: _Given, free: list[int], options: Options) -> Layout:
     """Rows in order, whatever their dates. Other text is neither a time nor an unnamed id."""
     body, kinds, time = table.body, table.body.column_kinds, []
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
         if columns := _time_columns(table, free, options):
-            when, times, _ = read_times(
-                body.columns(columns), [table.names[c] for c in columns], options
-            )
+            names = [table.names[column] for column in columns]
+            when, times, _ = read_times(body.columns(columns), names, options)
             dates = times.index[when].dropna()
             time = columns if dates.dtype.kind == "M" else []
     if time and 2 * (dates[1:] < dates[:-1]).sum() > (dates[1:] != dates[:-1]).sum():
@@ -88,54 +87,37 @@ def _timeless(
     return _down(table, given, [], kept, options)
 
 
-def _undated_across(table: Table, ids: list[int], free: list[int]) -> Layout:
-    """A series in each row, whose values are numbered from 0."""
+def _steps_across(table: Table, free: list[int]) -> _Across:
     kinds = table.body.column_kinds
     columns = [c for c in free if kinds[c] < Kind.DATE and not (c == 0 and table.numbered)]
     columns = [column for column in columns if table.folded[column] not in words.ID]
     if not table.body.columns(columns).typed.any():
         raise ValueError("the rows hold no values: leave series_in out, or set separator=")
-    steps = np.arange(len(columns))
-    return _in_rows(table, ids, free, np.array(columns), steps, _steps(steps))._replace(
-        time_name=None
-    )
+    return np.array(columns), np.arange(len(columns)), Times(0, range(len(columns)))
 
 
-def _across(table: Table, ids: list[int], free: list[int], options: Options) -> Layout:
-    """A series in each row, with dates across the header."""
-    body, header, columns = table.body, table.header, table.across
-    inside = np.arange(columns[0], columns[-1] + 1)
-    inside = inside[(body.kinds[:, inside] == Kind.NUMBER).any(0) | np.isin(inside, columns)]
-    dates = Cells(
-        header.texts, header.codes[0, inside, None], *np.full((2, len(inside)), header.lines[0])
-    )
-    kept = ~roles.is_total(dates, np.arange(len(dates)))
-    columns, dates = inside[kept], dates.rows(kept)
-    when, times, cited = read_times(dates, [""], options)
+def _dates_across(table: Table, options: Options) -> _Across:
+    header, inside = table.header, np.arange(table.across[0], table.across[-1] + 1)
+    valued = (table.body.kinds[:, inside] == Kind.NUMBER).any(0)
+    inside = np.union1d(inside[valued], table.across)
+    dates = replace(header.rows(0 * inside), codes=header.codes[0, inside, None])
+    kept = ~roles.totals(dates, np.ones(len(dates), bool))
+    when, times, cited = read_times(dates.rows(kept), [""], options)
     if times.index.hasnans:
         raise ValueError(not_a_date(cited, int(times.index.isna().argmax())))
-    return _in_rows(table, ids, free, columns, when, times)
+    return inside[kept], when, times
 
 
-def _in_rows(
-    table: Table,
-    ids: list[int],
-    free: list[int],
-    columns: np.ndarray,
-    when: np.ndarray,
-    times: Times,
-) -> Layout:
+def _in_rows(table: Table, ids: list[int], free: list[int], across: _Across) -> Layout:
     """Rows that are series or, under years, the months of a series."""
-    body = table.body
+    body, (columns, when, times) = table.body, across
     valued = (body.kinds[:, columns] == Kind.NUMBER).any(1)
     if not valued.any():
         raise ValueError(f"there are no numbers below the dates on line {table.header.lines[0]}")
     # A name with no values is a series, unless it is a heading above them all or a footer.
-    names, at = np.count_nonzero(body.codes, axis=1), np.arange(len(body))
-    first, last = np.flatnonzero(valued)[[0, -1]]
-    body = body.rows(
-        valued | ((names > (at < first)) & (at < last) & body.codes[:, : columns[0]].any(1))
-    )
+    at, (first, last) = np.arange(len(body)), np.flatnonzero(valued)[[0, -1]]
+    named = body.codes[:, : columns[0]].any(1) & ((body.codes > 0).sum(1) > (at < first))
+    body = body.rows(valued | (named & (at < last)))
     if len(body) > 1 and words.SUM.fullmatch(body.text(-1, 0).rstrip(":")):
         body = body.rows(slice(-1))
     free = [c for c in free if c < columns[0] or body.column_kinds[c] == Kind.TEXT]
@@ -148,9 +130,9 @@ def _in_rows(
         free.remove(parts[0])
         rows = body.columns(parts[:1]).row_keys()
         months, spans = np.array(grids.periods_in(table, body, parts[0])).T
-        days = grids.first_days(times.index.to_numpy(np.int64), months[:, None])
+        days = assemble({"Y": times.index.to_numpy(np.int64), "m": months[:, None]})
         when = rows[:, None] * len(times.index) + when
-        times = Times(days, spans.repeat(len(times.index)))
+        times = Times(spans.repeat(len(times)), days)
     body = _with_names_filled(body, free)
     ids = ids or roles.find_ids(replace(table, body=body, across=columns), free, rows)
     series, labels = _series(body, ids)
@@ -158,19 +140,18 @@ def _in_rows(
         labels = np.array([None])
     elif not ids:
         series, labels = np.arange(len(body)), np.arange(1, len(body) + 1).astype(str)
-    return Layout(body.columns(columns), series[:, None], labels, when, times, "ds", {}, {}, True)
+    return Layout(body.columns(columns), series[:, None], labels, when, times)
 
 
 def _down(
-    table: Table, given: dict[str, list[int]], time: list[int], free: list[int], options: Options
+    table: Table, given: _Given, time: list[int], free: list[int], options: Options
 ) -> Layout:
     """A time in each row: one series, long or wide."""
     free = [c for c in free if c not in time and not (c == 0 and table.numbered)]
     body, cited = table.body, table.body
     if time:
-        body = body.rows(body.kinds.any(1))
-        names = [table.names[column] for column in time]
-        when, times, cited = read_times(body.columns(time), names, options)
+        body = _with_dates_filled(body.filled, time)
+        when, times, cited = read_times(body.columns(time), [table.names[c] for c in time], options)
         if times.index.isna().all():
             raise ValueError(
                 f"{cited.cite(0)}, which cannot be read as a date: set date_format=, "
@@ -198,54 +179,46 @@ def _down(
         if not given["id_col"]:
             roles.check_ids(table, [c for c in ids if words.are_periods(body.labels(c)[:40])], True)
         when = pd.Series(series).groupby(series).cumcount().to_numpy()
-        times = _steps(when)
+        times = Times(0, range(when.max() + 1))
     free = [column for column in free if column not in ids]
     regressors = {table.names[column]: body.columns([column]) for column in given["exog"]}
     time_name = " ".join(table.header.text(0, time)).strip() if time else None
 
-    unread = np.flatnonzero(times.index.isna()[when])
-    unread = unread[np.unique(series[unread], return_index=True)[1]]
-    faults = {int(series[row]): not_a_date(cited, row) for row in unread.tolist()}
-    id_names = tuple(table.names[column] for column in ids)
+    unread = pd.Series(series)[times.index.isna()[when]].drop_duplicates()
+    faults = {number: not_a_date(cited, row) for row, number in unread.items()}
     if time and not (given["target_col"] or regressors or options.series_in):
         columns, within = grids.times_within(table, free, times.index)
         if columns:
             when = when[:, None] * len(columns) + np.arange(len(columns))
             labels = labels if ids else np.array([None])
-            cells, times = body.columns(columns), Times.alike(within)
-            return Layout(cells, series[:, None], labels, when, times, "ds", {}, faults, True)
+            cells, times = body.columns(columns), Times(0, within)
+            return Layout(cells, series[:, None], labels, when, times, faults=faults)
 
     if time and times.index.dtype.kind == "M":
         free = roles.without_labels(body, free, time[0], times.index.year[when])
-    values = given["target_col"] or roles.find_values(
-        table, free, len(labels) > 1, bool(regressors)
-    )
-    names, width = _distinct_names(table, values), len(values)
+    single = len(labels) > 1 or bool(regressors)
+    values = given["target_col"] or roles.find_values(table, free, single)
+    names, width = [table.names[column] for column in values], len(values)
+    if (twice := pd.Index(names).duplicated()).any():
+        raise ValueError(
+            f"{table.header.cite(0, values[twice.argmax()])} twice: rename one column, or set "
+            "target_col= to a position, or set header_line="
+        )
     if len(labels) == 1 and not given["id_col"]:
         labels = np.array(names if width > 1 or table.folded[values[0]] else [None], object)
     elif width > 1:
         labels = np.array([f"{label}/{name}" for label in labels for name in names], object)
-    series = series[: None if ids else 1, None] * width + np.arange(width)
+    series = series[: None if series.any() else 1, None] * width + np.arange(width)
     faults = {number * width + at: fault for number, fault in faults.items() for at in range(width)}
-    padded = width > 1 and not regressors
-    return Layout(
-        body.columns(values),
-        series,
-        labels,
-        when[:, None],
-        times,
-        time_name,
-        regressors,
-        faults,
-        padded,
-        id_names,
-    )
+    layout = Layout(body.columns(values), series, labels, when[:, None], times, time_name)
+    padded, id_names = width > 1 and not regressors, tuple(table.names[c] for c in ids)
+    return layout._replace(padded=padded, regressors=regressors, faults=faults, id_names=id_names)
 
 
 def _time_columns(table: Table, free: list[int], options: Options) -> list[int]:
     if table.body.column_kinds[table.body.column_kinds > 0].tolist() == [Kind.NUMBER]:
         return []
-    filled = replace(table, body=table.body.rows(table.body.typed.any(1)))
+    filled = replace(table, body=table.body.data)
     time = find_time_columns(filled, free)
     rest = [column for column in free if not (column == 0 and table.numbered)]
     if options.date_format and time in ([], [0]):
@@ -257,13 +230,16 @@ def _time_columns(table: Table, free: list[int], options: Options) -> list[int]:
 
 
 def _series(body: Cells, ids: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's series, and the series' ids: the text of their cells, joined by slashes."""
     cells = body.columns(ids)
     if ids and not (named := cells.codes.any(1)).all():
         raise ValueError(
             f"line {body.lines[named.argmin()]} has no id in column {ids[0] + 1}: fill it in, "
             "or name the column of ids with id_col="
         )
-    return roles.labels(cells)
+    keys = cells.row_keys()
+    first = cells.text(np.unique(keys, return_index=True)[1])
+    return keys, np.array(["/".join(row) for row in first], object)
 
 
 def _with_names_filled(body: Cells, columns: list[int], when: np.ndarray | None = None) -> Cells:
@@ -278,15 +254,10 @@ def _with_names_filled(body: Cells, columns: list[int], when: np.ndarray | None 
     return body
 
 
-def _steps(when: np.ndarray) -> Times:
-    return Times.alike(pd.RangeIndex(when.max() + 1))
-
-
-def _distinct_names(table: Table, columns: list[int]) -> list[str]:
-    names = pd.Index([table.names[column] for column in columns])
-    if names.has_duplicates:
-        raise ValueError(
-            f"{table.header.cite(0, columns[names.duplicated().argmax()])} twice: rename one "
-            "column, or set target_col= to a position, or set header_line="
-        )
-    return names.tolist()
+def _with_dates_filled(body: Cells, time: list[int]) -> Cells:
+    """Where a date heads its group of rows, as a merged cell does, each row with its date."""
+    dated = body.data.kinds[:, time[0]]
+    if not 1 < (dated == Kind.DATE).sum() < 1.5 * (dated == Kind.EMPTY).sum():
+        return body
+    body = body.rows(slice(np.flatnonzero(body.typed.any(1))[-1] + 1))
+    return filled_down(body.rows(~roles.totals(body, body.codes[:, time[0]] == 0)), time[0])

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 _CURRENCY = (
     r"(?:us|[racs]|au|ca|nz|hk)?\$|[€£¥₹₩₽₺₪฿₫₴₦₱]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|brl"
     r"|sek|nok|dkk|pln|czk|kr\.?|zł|kč"
@@ -44,3 +46,17 @@ def read_numeral(shape: str) -> Numeral | None:
     if digits == "-" and (signs or not units):  # accounts write a zero as "$ -"
         return None
     return Numeral(*match.span("digits"), signs in ("-", "()"), "".join(units), point, comma)
+
+
+def read_values(shape: str, texts: np.ndarray) -> np.ndarray:
+    """Numbers of one shape: a row read with a decimal point, and a row with a decimal comma."""
+    values = np.full((2, len(texts)), np.nan)
+    if numeral := read_numeral(shape):
+        form = shape[numeral.start : numeral.stop]
+        digits = [text[numeral.start : numeral.stop] if form != "-" else "0" for text in texts]
+        for row in np.flatnonzero([numeral.point, numeral.comma]):
+            bare = str.maketrans({".,"[row]: ".", ",."[row]: "", "'": "", " ": ""})
+            values[row] = np.array("\0".join(digits).translate(bare).split("\0"), object)
+            if numeral.point == numeral.comma and ",."[row] in form:  # no thousands start with 0
+                values[row, [text[0] == "0" for text in digits]] = np.nan
+    return -values if numeral and numeral.negative else values

@@ -1,7 +1,7 @@
 """`read_csv`: from a file to a Series or a long frame."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from jsarima.files.csv.layouts import Layout, lay_out
 from jsarima.files.csv.options import Columns, Options, as_list
 from jsarima.files.csv.separators import read_cells
 from jsarima.files.csv.table import find_table
-from jsarima.files.csv.text import Source, read_content, read_text
+from jsarima.files.csv.text import Source, opened, read_text
 
 _KEYS = ("unique_id", "ds", "y")
 
@@ -79,97 +79,74 @@ def read_csv(
     Name: Sales, dtype: float64
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
-    return read_plain(read_content(path), options).whole()
+    with opened(path) as file:
+        return read_plain(file, options).whole()
 
 
-def read_plain(content: str | bytes, options: Options) -> Reading:
-    return read_grid(*read_cells(read_text(content, options.encoding), options), options)
+def read_plain(file: str | IO[bytes], options: Options) -> Reading:
+    return read_grid(*read_cells(read_text(file, options.encoding), options), options)
 
 
-def read_grid(cells: Cells, separator: str, options: Options) -> Reading:
-    """The series among some cells. The separator is evidence of how numbers are written."""
-    if options.date_format:
-        cells = mark_dates(cells, options.date_format)
-    table = find_table(cells, separator == " ", options)
+def read_grid(cells: Cells, separator: str, options: Options, weeks: Mapping = {}) -> Reading:
+    """The series among some cells. The separator is evidence of how numbers are written.
+
+    `weeks` gives the frequency of each column whose dates are to come back as periods.
+    """
+    table = find_table(mark_dates(cells, options.date_format), separator == " ", options)
     layout = lay_out(table, options)
-    columns, faults = _numbers(layout, table.body, separator, options)
+    points, faults = _points(layout, table.body, separator, options)
     if len(faults) == len(layout.ids):
         raise ValueError(next(iter(faults.values())))
     many = len(layout.ids) > 1 or bool(as_list(options.id_col))
-    series, index, columns = _in_order(layout, columns, list(faults), many, options.duplicates)
+    if points.ds.dtype.kind == "f":  # years and counts
+        points = points.dropna(subset="ds").astype({"ds": np.int64})
+    points = observations.of_shortest_span(points[points.ds.notna() & ~points.series.isin(faults)])
+    points = observations.without_strays(points).sort_values(["series", "ds"], kind="stable")
+    if not options.duplicates:
+        observations.refuse_repeats(points, shared=len(layout.series) == 1 or not many)
+    points = observations.within_span(points) if layout.padded else points
+    points = observations.merged(points, options.duplicates) if options.duplicates else points
+    times = pd.Index(points.ds)
+    times = times.to_period(weeks[layout.time_name]) if layout.time_name in weeks else times
+    values = points.loc[:, 0:].to_numpy()
     if not many:
-        return Reading(_one(layout, index, columns), {}, layout.id_names)
+        return Reading(_one(layout, times, values), {}, layout.id_names)
     if clash := [name for name in layout.regressors if name in _KEYS]:
         raise ValueError(f"a regressor cannot be named {clash[0]!r}: rename that column")
     ids = pd.Index(layout.ids.tolist())
     if ids.has_duplicates:
         raise ValueError(f"two series join into the id {ids[ids.duplicated()][0]!r}: rename one")
-    frame = dict(zip((*_KEYS, *layout.regressors), (ids[series], index, *columns), strict=True))
-    faults_by_id = {ids[number]: fault for number, fault in faults.items()}
-    return Reading(pd.DataFrame(frame), faults_by_id, layout.id_names)
+    columns = ids[points.series], times, *values.T
+    frame = pd.DataFrame(dict(zip((*_KEYS, *layout.regressors), columns, strict=True)))
+    return Reading(frame, {ids[n]: fault for n, fault in faults.items()}, layout.id_names)
 
 
-def _in_order(
-    layout: Layout, columns: list[np.ndarray], failed: list[int], many: bool, duplicates: str | None
-) -> tuple[np.ndarray, pd.Index, list[np.ndarray]]:
-    """The series, time and values of each point that is kept, by series and then by time."""
-    shape, observed = layout.values.codes.shape, ~np.isnan(columns[0])
-    series, when = (np.broadcast_to(x, shape).ravel() for x in (layout.series, layout.when))
-    rank, times = layout.times.index.factorize(sort=True)
-    rank = rank[when]
-    rows = np.flatnonzero(~np.isin(series, failed) & (rank >= 0))
-    rows = rows[
-        observations.of_shortest_span(series[rows], layout.times.months[when[rows]], observed[rows])
-    ]
-    present, place = np.unique(rank[rows], return_inverse=True)
-    used = np.bincount(place, ~np.isnan([column[rows] for column in columns]).all(0)) > 0
-    rows = rows[~observations.stray(times[present], used)[place]]
-
-    times = times.astype(np.int64) if times.dtype.kind == "f" else times
-    keys = series * len(times) + rank
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    if not duplicates and (not many or len(layout.series) == 1):  # the times are every series'
-        first = rows[series[rows] == series[rows[0]]]
-        observations.check_distinct(times[rank[first]], layout.values.lines[first // shape[1]])
-    if layout.padded:
-        rows = rows[observations.within_span(series[rows], observed[rows])]
-    columns = [column[rows] for column in columns]
-    if duplicates:  # a regressor, such as a price, is not added up
-        ways = [duplicates] + [duplicates.replace("sum", "mean")] * len(layout.regressors)
-        columns = [
-            observations.merged(column, keys[rows], how)
-            for column, how in zip(columns, ways, strict=True)
-        ]
-        rows = rows[np.unique(keys[rows], return_index=True)[1]]
-    return series[rows], times[rank[rows]], columns
-
-
-def _numbers(
+def _points(
     layout: Layout, body: Cells, separator: str, options: Options
-) -> tuple[list[np.ndarray], dict[int, str]]:
-    """The values and each regressor, cell by cell, and each series' first unreadable cell."""
-    blocks, faults = [layout.values, *layout.regressors.values()], dict(layout.faults)
-    shape, columns = layout.values.codes.shape, []
-    series = np.broadcast_to(layout.series, shape)
-    for cells in blocks:
+) -> tuple[pd.DataFrame, dict[int, str]]:
+    """A point for each cell of values, and each series' first unreadable cell."""
+    shape, faults = layout.values.codes.shape, dict(layout.faults)
+    places = layout.series, layout.when, layout.values.lines[:, None]
+    series, when, lines = (np.broadcast_to(place, shape) for place in places)
+    points = layout.times.iloc[when.ravel()].rename_axis("ds").reset_index(name="months")
+    points = points.assign(series=series.ravel(), line=lines.ravel())
+    for at, cells in enumerate([layout.values, *layout.regressors.values()]):
         decimal = options.decimal or numbers.find_decimal(cells, body, separator)
         values, unread = numbers.read_numbers(cells, decimal, options.gaps)
         numbers.check_units(cells, series[:, : values.shape[1]], values)
         if len(layout.ids) > 1 or not unread.any():
             numbers.note_gaps(cells, series[:, : values.shape[1]], values, options)
-        bad = np.flatnonzero(np.broadcast_to(unread, shape))
-        for cell in np.sort(bad[np.unique(series.flat[bad], return_index=True)[1]]).tolist():
-            row, column = divmod(cell, shape[1])
-            fault = numbers.not_a_number(cells, row, column % values.shape[1], decimal, options)
-            faults.setdefault(int(series[row, column]), fault)
-        columns.append(np.broadcast_to(values, shape).ravel())
-    return columns, faults
+        spoilt = points.series[np.broadcast_to(unread, shape).ravel()].drop_duplicates()
+        for cell, number in spoilt.items():
+            row, column = cell // shape[1], cell % values.shape[1]
+            faults.setdefault(number, numbers.not_a_number(cells, row, column, decimal, options))
+        points[at] = np.broadcast_to(values, shape).ravel()
+    return points, faults
 
 
-def _one(layout: Layout, index: pd.Index, columns: list[np.ndarray]) -> pd.Series | pd.DataFrame:
+def _one(layout: Layout, index: pd.Index, values: np.ndarray) -> pd.Series | pd.DataFrame:
     name = layout.time_name
     index = pd.RangeIndex(len(index)) if name is None else index.rename(name or None)
     if not layout.regressors:
-        return pd.Series(columns[0], index, name=layout.ids[0])
-    names = [layout.ids[0] or "y", *layout.regressors]
-    return pd.DataFrame(np.column_stack(columns), index, names)
+        return pd.Series(values[:, 0].copy(), index, name=layout.ids[0])
+    return pd.DataFrame(values, index, [layout.ids[0] or "y", *layout.regressors], copy=True)

@@ -20,16 +20,14 @@ def dated_rows(body: Cells, time: list[int], unread: np.ndarray) -> np.ndarray:
     others = np.delete(body.kinds, time, axis=1)
     kept = ~unread | (others == Kind.NUMBER).any(1)
     first, last = np.flatnonzero(~unread)[[0, -1]]
-    doubtful = np.flatnonzero(kept & unread)
-    kept[doubtful[is_total(body, doubtful)]] = False
-    for row in doubtful[kept[doubtful] & (doubtful > last)].tolist():
+    kept &= ~totals(body, kept & unread)
+    for row in np.flatnonzero(kept & unread).tolist():
         label = " ".join(body.text(row, time))
-        if not re.search(r"\d", label):
+        if row > last and not re.search(r"\d", label):
             kept[row] = False
             if not re.search(r"\w{4}", label):
                 note(f"line {body.lines[row]} has a number but no date, and was left out")
-    for row in doubtful[kept[doubtful] & (doubtful < first)].tolist():
-        if re.fullmatch(r"\D*[^\W\d]{3}\D*", " ".join(body.text(row, time))):
+        elif row < first and re.fullmatch(r"\D*[^\W\d]{3}\D*", label):
             kept[row] = False
             note(f"{body.cite(row, time[0])}, which is not a date, so the line was left out")
     return kept
@@ -38,11 +36,10 @@ def dated_rows(body: Cells, time: list[int], unread: np.ndarray) -> np.ndarray:
 def undated_rows(body: Cells, options: Options) -> np.ndarray:
     """Which rows are data, in a table without times, where each row is one step."""
     filled = body.kinds.any(1)
-    numeric = body.kinds[:, body.column_kinds == Kind.NUMBER]
+    numeric = body.kinds[:, body.numeric]
     data = ((numeric == Kind.NUMBER) | (numeric == Kind.MISSING)).any(1)
     once = np.bincount(body.codes.ravel())[body.codes] == 1
-    worded = np.flatnonzero((once & (body.kinds == Kind.TEXT)).any(1))
-    data[worded[is_total(body, worded)]] = False
+    data &= ~totals(body, (once & (body.kinds == Kind.TEXT)).any(1))
     last = len(body) - 1 - int(data[::-1].argmax())
     if last + 1 < len(body) and re.match(r"\W*\d\S*$", body.text(last + 1, 0)):
         last += 1  # a mistyped number, not a footer
@@ -57,14 +54,12 @@ def undated_rows(body: Cells, options: Options) -> np.ndarray:
     return kept if options.blank_lines == "gap" else kept & ~blank
 
 
-def is_total(cells: Cells, doubtful: np.ndarray) -> np.ndarray:
-    """Which of the doubtful rows say "total" or the like, in words that no other row has."""
-    codes = cells.codes[doubtful]
-    worded = np.unique(codes[cells.kinds[doubtful] == Kind.TEXT])
-    totals = [code for code in worded if words.SUMMARY.search(cells.texts.raw[code])]
-    if totals:
-        totals = np.setdiff1d(totals, np.delete(cells.codes, doubtful, axis=0)).tolist()
-    return np.asarray(np.isin(codes, totals).any(1))
+def totals(cells: Cells, doubtful: np.ndarray) -> np.ndarray:
+    """Which rows are doubtful and say "total" or the like, in words that no other row has."""
+    worded = np.unique(cells.codes[doubtful][cells.kinds[doubtful] == Kind.TEXT])
+    marks = [code for code in worded if words.SUMMARY.search(cells.texts.raw[code])]
+    marks = np.setdiff1d(marks, cells.codes[~doubtful]).tolist() if marks else []
+    return np.asarray(np.isin(cells.codes, marks).any(1))
 
 
 def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int]:
@@ -73,9 +68,9 @@ def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int
     full = [c for c in free if 2 * np.count_nonzero(body.codes[:, c]) > len(body)]
     if not across:  # a column whose labels all differ holds no ids
         full = [column for column in full if when is None or _repeats(body.codes[:, column])]
-    numeric = [column for column in full if body.column_kinds[column] == Kind.NUMBER]
+    numeric = [column for column in full if body.numeric[column]]
     worded = [column for column in full if column not in numeric]
-    last = max((c for c in free if body.column_kinds[c] == Kind.NUMBER), default=None)
+    last = max((c for c in free if body.numeric[c]), default=None)
     coded = [c for c in numeric if across or _repeats(body.codes[:, c])]
     explicit = [column for column in (*worded, *coded) if table.folded[column] in words.SERIES_ID]
     coded = [column for column in coded if across or column != last]
@@ -100,17 +95,16 @@ def find_ids(table: Table, free: list[int], when: np.ndarray | None) -> list[int
 
 def check_ids(table: Table, ids: list[int], yearly: bool) -> None:
     """Refuse to take a column for ids, unasked, if it seems rather to count parts of the time."""
+    last = table.names[np.flatnonzero(table.body.numeric).max(initial=0)]
     for column in ids:
         name, numbers = table.folded[column], np.unique(whole_numbers(table.body, column))
-        counts = (
-            len(numbers) in _PARTS_OF_TIME and numbers[0] <= 1 and (np.diff(numbers) == 1).all()
-        )
+        counts = len(numbers) in _PARTS_OF_TIME and numbers[0] <= 1 and set(np.diff(numbers)) == {1}
         periods = yearly and words.are_periods(table.body.labels(column)[:40])
         if words.WITHIN_TIME.search(name) or (counts and not name) or periods:
             raise ValueError(
                 f"{table.body.cite(0, column)}, in a column that may be part of the time or may "
                 "tell series apart: if the rows are one series, in order, set time_col=0 and "
-                f"target_col={_last_numbers(table)!r}; if not, set id_col="
+                f"target_col={last!r}; if not, set id_col="
                 f"{[table.names[c] for c in ids] if len(ids) > 1 else table.names[column]!r}"
             )
         cycles = yearly and not _in_runs(table.body, column) and len(ids) == 1
@@ -118,12 +112,8 @@ def check_ids(table: Table, ids: list[int], yearly: bool) -> None:
             note(
                 f"{table.body.cite(0, column)}, one of twelve names in each year, which were read "
                 f"as series: confirm it with id_col={table.names[column]!r}, or, if they are "
-                f"months, set time_col=0 and target_col={_last_numbers(table)!r}"
+                f"months, set time_col=0 and target_col={last!r}"
             )
-
-
-def _last_numbers(table: Table) -> str:
-    return table.names[np.flatnonzero(table.body.column_kinds == Kind.NUMBER).max(initial=0)]
 
 
 def note_groups(table: Table, left_out: list[int]) -> None:
@@ -134,9 +124,10 @@ def note_groups(table: Table, left_out: list[int]) -> None:
             note(f"left out {name!r}: if it tells series apart, set id_col={name!r}")
 
 
-def find_values(table: Table, free: list[int], long: bool, beside_exog: bool) -> list[int]:
+def find_values(table: Table, free: list[int], single: bool) -> list[int]:
+    """The columns of values. Beside ids or regressors, there is a `single` one."""
     body, names = table.body, table.folded
-    numeric = [column for column in free if body.column_kinds[column] == Kind.NUMBER]
+    numeric = [column for column in free if body.numeric[column]]
     if len(numeric) > 1:
         numeric = [c for c in numeric if not _describes_rows(table, c)] or numeric
     if not numeric:
@@ -146,13 +137,12 @@ def find_values(table: Table, free: list[int], long: bool, beside_exog: bool) ->
             "set target_col=, separator= or missing="
         )
     for column in free:
-        if body.column_kinds[column] == Kind.TEXT and re.fullmatch(
-            r"\W*\d[\d.,]* ?\D{1,5}", body.text(0, column)
-        ):
+        with_unit = re.fullmatch(r"\W*\d[\d.,]* ?\D{1,5}", body.text(0, column))
+        if with_unit and body.column_kinds[column] == Kind.TEXT:
             note(f"{body.cite(0, column)}, which is not a number, so its column was left out")
     varied = [names[c] for c in numeric if np.ptp(body.codes[:, c])]
     described = varied in (["value"], ["obsvalue"])  # the other numbers are codes, such as a scale
-    if long or beside_exog or described or ("ds" in names and "y" in names):
+    if single or described or ("ds" in names and "y" in names):
         chosen = [column for column in numeric if names[column] in words.TARGET] or numeric
         if len(chosen) > 1:
             raise ValueError(
@@ -174,17 +164,10 @@ def without_labels(body: Cells, free: list[int], time: int, years: pd.Index) -> 
     """The columns, less a lone code before the times, and copies of the year or its fraction."""
     yearly = body.texts.having(r"9999(?:[.,]9+)?")
     copies = [column for column in free if yearly[body.codes[:, column]].all()]
-    starts = {c: body.texts.plain[body.codes[:, c]].astype("U4").astype(int) for c in copies}
-    rest = [c for c in free if c not in starts or (starts[c] != years).any()]
+    starts = np.floor(np.fmin(*body.texts.numbers.values()))
+    rest = [c for c in free if c not in copies or (starts[body.codes[:, c]] != years).any()]
     rest = [column for column in rest if column > time or np.ptp(body.codes[:, column])]
     return rest if Kind.NUMBER in body.column_kinds[rest] else free
-
-
-def labels(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's series, and the series' ids: the text of their cells, joined by slashes."""
-    keys = cells.row_keys()
-    first = cells.text(np.unique(keys, return_index=True)[1])
-    return keys, np.array(["/".join(row) for row in first], object)
 
 
 def _repeats(keys: np.ndarray) -> bool:

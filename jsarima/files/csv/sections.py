@@ -24,12 +24,12 @@ class _Section:
     @property
     def heading(self) -> Cells:
         """The rows above that name most of the columns of numbers."""
-        named = self.above.kinds[:, self.longest.column_kinds == Kind.NUMBER] > Kind.MISSING
+        named = self.above.kinds[:, self.longest.numeric] > Kind.MISSING
         return self.above.rows(2 * named.sum(1) > max(named.shape[1], 1))
 
     @property
     def size(self) -> int:
-        numeric = int((self.longest.column_kinds == Kind.NUMBER).sum())
+        numeric = int(self.longest.numeric.sum())
         return numeric and max(self.length, numeric * bool(self.heading.typed.any()))
 
 
@@ -66,7 +66,7 @@ def _sections(cells: Cells, spaced: bool) -> list[_Section]:
     if not data.all():  # a series' name, with no value, is a gap
         names = np.unique(cells.codes[data & (worded > 0), 0])
         data |= np.isin(cells.codes[:, 0], names[names > 0]) & ~cells.codes[:, -1].astype(bool)
-    data &= ~_times_across(cells) & ~(spaced & (worded > cells.typed.sum(1)))
+    data &= ~times_across(cells) & ~(spaced & (worded > cells.typed.sum(1)))
     rows = np.flatnonzero(data)
     breaks = np.flatnonzero(np.diff(rows) > 1) + 1
     if 3 * len(breaks) > len(rows):  # the file is double-spaced, so only words break it
@@ -85,7 +85,7 @@ def _sections(cells: Cells, spaced: bool) -> list[_Section]:
     return sections
 
 
-def _times_across(cells: Cells) -> np.ndarray:
+def times_across(cells: Cells) -> np.ndarray:
     """Which rows are distinct dates or successive years, and so head a table."""
     dates, years = cells.kinds == Kind.DATE, cells.years > 0
     heads = ((dates | years).sum(1) > 2) & ((cells.kinds == Kind.NUMBER) == years).all(1)
@@ -112,25 +112,24 @@ def _is_another(table: _Section, new: _Section, spaced: bool) -> bool:
     if apart and differ and min(len(table.longest), len(new.longest)) >= _FEW_ROWS:
         return True
     # Names tell rows apart only under a header of times. Elsewhere, a series' name recurs.
-    dated = _has_times(table.longest) or table.heading.typed.any()
+    dated = has_times(table.longest) or table.heading.typed.any()
     shown = len(heading) or min(len(table.longest), len(new.longest)) > 1
     return bool(dated and shown) and _starts_again(table.longest, new.longest)
 
 
-def _has_times(rows: Cells) -> bool:
-    numeric = np.flatnonzero(rows.column_kinds == Kind.NUMBER)
+def has_times(rows: Cells) -> bool:
+    """Whether a column holds dates, years or numbers that stand for dates."""
+    numeric = np.flatnonzero(rows.numeric)
     codes = rows.texts.having("9999(?:99){0,3}")[rows.codes[:, numeric[:-1]]]
     return Kind.DATE in rows.column_kinds or bool(codes.all(0).any())
 
 
 def _starts_again(rows: Cells, later: Cells) -> bool:
     """Whether later rows have the labels and times that earlier rows had."""
-    numeric = rows.column_kinds == Kind.NUMBER
-    if not numeric.any():
-        return False
+    numeric = rows.numeric
     # A number that never changes may be a series' code, and one that does may be a month. So the
     # key grows from the left, until it tells the rows apart.
-    last = np.flatnonzero(numeric)[-1]
+    last = np.flatnonzero(numeric).max(initial=0)
     constant = (rows.codes == rows.codes[0]).all(0) & rows.texts.having("9+")[rows.codes[0]]
     key = ((constant & (len(rows) > 1)) | rows.years.all(0)) & (np.arange(len(numeric)) < last)
     key |= rows.column_kinds > Kind.NUMBER
@@ -152,7 +151,7 @@ def is_prose(rows: Cells, typed: np.ndarray) -> np.ndarray:
 
 def without_footnotes(body: Cells) -> Cells:
     """The rows down to the first remark after the last sound row. Slips stay, to be reported."""
-    expected = body.rows(body.typed.any(1)).column_kinds
+    expected = body.data.column_kinds
     counts = body.typed.sum(0)
     typed = np.isin(expected, (Kind.NUMBER, Kind.DATE)) & (counts > counts.max() / 3)
     first = typed.argmax()
@@ -164,21 +163,27 @@ def without_footnotes(body: Cells) -> Cells:
     apart = ~np.logical_and.accumulate(tail.kinds.any(1))
     remark = is_prose(tail, typed) | (apart & (tail.kinds[:, first] == Kind.TEXT))
     if body.years[sound, first].all():  # a lone number that is no year, such as the code for a gap
-        remark |= body.texts.having(r"-9.*|9+\..*|9")[tail.codes[:, first]] & (
-            tail.typed.sum(1) == 1
-        )
+        lone = tail.typed.sum(1) == 1
+        remark |= lone & body.texts.having(r"-9.*|9+\..*|9")[tail.codes[:, first]]
     return body.rows(slice(end + np.r_[remark, True].argmax()))
 
 
 def leftmost(header: Cells, body: Cells) -> tuple[Cells, Cells]:
-    """The first of tables that stand side by side, with an empty column between them."""
-    used, kinds = body.kinds.any(0) | (header.kinds[0] > 0), body.column_kinds
-    for at in np.flatnonzero(used[1:] & ~used[:-1]) + 1:
-        column = body.codes[:, at]
-        timed = kinds[at] == Kind.DATE or words.fold(header.text(0, at)) in words.TIME
-        short = kinds[at] == Kind.TEXT and 2 * np.count_nonzero(column) < len(body)
-        whole = body.typed[:, :at].any(0).sum() > 1 and Kind.NUMBER in kinds[at + 1 :]
-        if (timed or short) and whole and (body.codes[:, :at] != column[:, None]).any(0).all():
+    """The first of tables that stand side by side. An empty column parts them, unless the second
+    is a short list of notes."""
+    filled, kinds = body.codes > 0, body.column_kinds
+    used = filled.any(0) | (header.kinds[0] > 0)
+    short = (kinds == Kind.TEXT) & (2 * filled.sum(0) < len(body))
+    for at in (np.flatnonzero(used[1:] & (short[1:] | ~used[:-1])) + 1).tolist():
+        column, keyed = body.codes[:, at], filled[:, at]
+        if used[at - 1]:
+            keys = len(body.labels(at)) == keyed.sum() > 1 and not filled[~keyed, at:].any()
+            another = keys and Kind.NUMBER in body.kinds[:, at:]
+        else:
+            timed = kinds[at] == Kind.DATE or words.fold(header.text(0, at)) in words.TIME
+            another = (timed or short[at]) and Kind.NUMBER in body.kinds[:, at + 1 - short[at] :]
+        whole = another and body.typed[:, :at].any(0).sum() > 1
+        if whole and (body.codes[:, :at] != column[:, None]).any(0).all():
             note(f"left out another table, which starts in column {at + 1}")
             return header.columns(slice(at)), body.columns(slice(at))
     return header, body

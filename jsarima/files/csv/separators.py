@@ -4,12 +4,15 @@ import re
 
 import numpy as np
 
-from jsarima.files.csv.cells import NONE, Cells, Kind, split
+from jsarima.files.csv.cells import Cells, Kind
 from jsarima.files.csv.options import SEPARATORS, Options
+from jsarima.files.csv.splitting import NONE, split
 
 _CANDIDATES = "\t;,| "
 _SAMPLE_LINES, _SAMPLE_SIZE = 300, 2**17
-_COMMENTS = re.compile(r"(?i)(?:[ \t]*(?:(?:#(?!\d|n/?[adbv]\b)|%|//).*)?\n)*")
+_COMMENTS = re.compile(
+    r"(?im)(?:[ \t]*(?:(?:#(?!\d|n/?[adbv]\b|[\w/]+[!?](?:$|[,;\t]))|%|//).*)?\n)*"
+)
 
 
 def read_cells(text: str, options: Options) -> tuple[Cells, str]:
@@ -66,14 +69,21 @@ def _find(text: str, options: Options) -> str:
     trials = {mark: split(sample, mark) for mark in _CANDIDATES if mark in sample}
     whole = split(sample, NONE)
     scores = {mark: _score(cells) for mark, cells in trials.items()}
-    if any(2 * score > scores.get(" ", 0) for mark, score in scores.items() if mark != " "):
-        scores.pop(" ", None)  # it also frees the numbers in names
+    # A space also frees the numbers in names, so it yields to a mark that cuts every line alike.
+    even = [m for m, cut in trials.items() if _is_even(cut)]
+    if any(2 * n > scores.get(" ", 0) or (n and m in even) for m, n in scores.items() if m != " "):
+        scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__, default=NONE)
     if best == NONE or not scores[best]:
         return next((mark for mark in trials if mark != " " and not _score(whole)), NONE)
     if scores[best] > 1.5 * _score(whole) or best not in ", ":
         return best
     return best if _are_columns(whole, trials[best], best, options) else NONE
+
+
+def _is_even(cells: Cells) -> bool:
+    """Whether all lines have as many cells as the first, which has no digits."""
+    return len(set(cells.filled.widths)) == 1 and not re.search(r"\d", "".join(cells.text(0)))
 
 
 def _hide_separators(quoted: re.Match[str]) -> str:

@@ -16,32 +16,21 @@ _TOKEN = re.compile(r"9+|[^\W\d_]+")
 _PLAIN = re.compile(r"[\w ,./'-]*")
 _LONGEST = 64
 
-# The possible meanings of a date's numbers, by their widths and any word among them: y is a year
-# of two digits, b a month's name, and Q, W and H a quarter, an ISO week and a half-year.
-_ORDERS = {
-    "4 2 2": ["Ymd"],
-    "2 2 4": ["dmY", "mdY"],
-    "2 2 2": ["dmy", "mdy", "ymd"],
-    "4 2": ["Ym"],
-    "2 4": ["mY"],
-    "2 2": ["my", "ym"],
-    "2 b 4": ["dY"],
-    "b 2 4": ["dY"],
-    "4 b 2": ["Yd"],
-    "2 b 2": ["dy"],
-    "b 2 2": ["dy"],
-    "b 4": ["Y"],
-    "4 b": ["Y"],
-    "b 2": ["y"],
-    "2 b": ["y"],
-    "4 m 2": ["Ym"],
-    "2 Q 4": ["QY"],
-    "Q 2 2": ["Qy"],
-    "2 Q 2": ["yQ", "Qy"],
-    "4 2 Q": ["YQ"],
-    **{f"4 {part} 2": [f"Y{part}"] for part in "QWH"},
-    **{f"{part} 2 4": [f"{part}Y"] for part in "QWH"},
-}
+_RANGE = re.compile(r" ?(?:[-/~\u2014]| (?:to|bis|au|a) ) ?")
+
+# The orders in which a date's parts may come. Y is a year, y one of two digits, and b a month's
+# name. Q, W, H and M are a quarter, a week, a half-year and a month, after the letter that marks
+# them, and q is a quarter before its letter.
+_ORDERS = (
+    "Ymd dmY mdY dmy mdy ymd Ym mY my ym dbY bdY Ybd dby bdy bY Yb by yb "
+    "YM YQ YW YH QY WY HY Qy yQ qY qy Yq"
+)
+_TOKENS = {"Y": "4", "b": "b", "M": "m2", "Q": "Q2", "W": "W2", "H": "H2", "q": "2Q"}
+_MEANINGS: dict[str, list[str]] = {}  # of a date's numbers, by their widths and any word among them
+for _order in _ORDERS.split():
+    _MEANINGS.setdefault("".join(_TOKENS.get(part, "2") for part in _order), []).append(
+        _order.translate(str.maketrans("Mq", "mQ", "b"))
+    )
 
 
 class Spelling(NamedTuple):
@@ -67,7 +56,7 @@ def read_spelling(shape: str) -> Spelling | None:
         word = words.fold(token[0])
         if word.isdecimal():
             spans.append(token.span())
-            pattern.append(str(max(len(word), 2)))
+            pattern.append({1: "2", 2: "2", 4: "4"}.get(len(word), "?"))
         elif word in words.MONTHS:
             month = words.MONTHS[word]
             pattern.append("b")
@@ -77,7 +66,18 @@ def read_spelling(shape: str) -> Spelling | None:
         return None
     orders = [
         order
-        for order in _ORDERS.get(" ".join(pattern), [])
+        for order in _MEANINGS.get("".join(pattern), [])
         if "y" not in order or spans[order.index("y")][1] - spans[order.index("y")][0] == 2
     ]
     return Spelling(orders, spans, month, clock) if orders else None
+
+
+def start_of_range(shape: str) -> str:
+    """The first date of "from - to", whose end may be a mere clock. Other shapes give ""."""
+    for mark in _RANGE.finditer(shape[: 2 * _LONGEST]):
+        start, end = shape[: mark.start()], shape[mark.end() :].partition(" (")[0]
+        first, last = read_spelling(start), read_spelling(end)
+        alike = first and last and first.orders == last.orders
+        if alike or (first and first.clock["hour"] and re.fullmatch(CLOCK, end)):
+            return start
+    return ""

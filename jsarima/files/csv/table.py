@@ -34,9 +34,7 @@ class Table:
     def numbered(self) -> bool:
         """Whether the first column is the row labels that pandas and R write."""
         unnamed = self.folded[0] in ("", "unnamed0", "index", "rownames")
-        return bool(
-            unnamed and self.header.codes.any() and self.body.column_kinds[0] == Kind.NUMBER
-        )
+        return bool(unnamed and self.header.codes.any() and self.body.numeric[0])
 
     def find(self, wanted: Columns, keyword: str) -> list[int]:
         """Columns by name, in any case, or by position from 1. Commas may separate several."""
@@ -46,9 +44,8 @@ class Table:
 
     def _find(self, name: str, keyword: str) -> int:
         matches = [at for at, heading in enumerate(self.names) if heading == name.strip()]
-        matches = matches or [
-            at for at, heading in enumerate(self.folded) if heading and heading == words.fold(name)
-        ]
+        if not matches and (folded := words.fold(name)):
+            matches = [at for at, heading in enumerate(self.folded) if heading == folded]
         if not matches and name.isdecimal() and 1 <= int(name) <= len(self.names):
             matches = [int(name) - 1]
         if len(matches) != 1:
@@ -62,13 +59,13 @@ class Table:
 def find_table(cells: Cells, spaced: bool, options: Options) -> Table:
     """`spaced` says that spaces separate the cells, so that each word of a sentence is one."""
     if not cells.typed.any():
-        filled = cells.rows(cells.kinds.any(1))
+        filled = cells.filled
         example = f"{filled.cite(-1, filled.kinds[-1].argmax())}, and " if len(filled) else ""
         raise ValueError(
             f"{example}the file has no numbers: check it, or set separator= or encoding="
         )
     cells = sections.main_table(headings.spell_out(cells), spaced, options.header_line)
-    filled = cells.rows(cells.kinds.any(1))
+    filled = cells.filled
     row, start = _place(filled, spaced, options.header_line)
     header = filled.rows([row or 0])
     body = cells.rows(cells.lines >= filled.lines[start])
@@ -83,7 +80,7 @@ def find_table(cells: Cells, spaced: bool, options: Options) -> Table:
     if all(given is None for given in (options.time_col, options.target_col, options.exog)):
         header, body = sections.leftmost(header, body)
     header = _aligned(header, body)
-    used = body.kinds[body.typed.any(1)].any(0) | (header.kinds[0] > 0)
+    used = body.data.kinds.any(0) | (header.kinds[0] > 0)
     header, body = header.columns(used), body.columns(used)
     return Table(header, body, np.flatnonzero(_dates_in(header, 0, body)))
 
@@ -91,7 +88,7 @@ def find_table(cells: Cells, spaced: bool, options: Options) -> Table:
 def _place(filled: Cells, spaced: bool, header_line: int | None) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
     if header_line is None:
-        data = filled.rows(filled.typed.any(1))
+        data = filled.data
         row = _dated_header(filled, data)
         return _header_and_start(filled, data, spaced) if row is None else (row, row + 1)
     if header_line and (len(filled) < 2 or filled.lines[0] != header_line):
@@ -103,7 +100,7 @@ def _place(filled: Cells, spaced: bool, header_line: int | None) -> tuple[int | 
 
 def _dated_header(filled: Cells, data: Cells) -> int | None:
     """The first row that is dates or steps above numbers, unless a header of names comes first."""
-    numeric = data.column_kinds == Kind.NUMBER
+    numeric = data.numeric
     for row in range(min(len(filled) - 1, _TITLE_ROWS)):
         dates = _dates_in(filled, row, data)
         if dates.any() and (filled.kinds[row + 1, dates] < Kind.DATE).mean() > 0.5:
@@ -129,11 +126,9 @@ def _dates_in(cells: Cells, row: int, data: Cells) -> np.ndarray:
             dates = numbers & (even and abs(np.sign(steps).sum()) == len(steps))
     elif dates.sum() > 2:  # yearly totals may stand among them
         dates |= cells.rows([row]).years[0] > 0
-    if Kind.NUMBER not in below[dates]:
-        return np.zeros_like(dates)
-    if 2 * len(set(cells.codes[row, dates])) <= dates.sum():  # such as each series' last update
-        return np.zeros_like(dates)
-    return dates & (dates.sum() >= max(2, (below == Kind.NUMBER).sum() / 2))
+    varied = 2 * len(set(cells.codes[row, dates])) > dates.sum()  # unlike each series' last update
+    most = dates.sum() >= max(2, data.numeric.sum() / 2)
+    return dates & (varied and most and Kind.NUMBER in below[dates])
 
 
 def _header_and_start(filled: Cells, data: Cells, spaced: bool) -> tuple[int | None, int]:
@@ -190,12 +185,8 @@ def _naming(row: Cells, typed: np.ndarray, anchor: int, width: int | None) -> fl
         return 0  # a sentence, cut at its spaces
     distinct = len(set(row.codes[0, typed & (kinds == Kind.TEXT)]))
     empty_corner = anchor == 0 and not kinds[0] and kinds[1:].all()
-    return (
-        distinct
-        + (kinds[~typed] > 0).sum() / len(typed)
-        + words.names_time(names[:8])
-        + empty_corner
-    )
+    labels = (kinds[~typed] > 0).sum() / len(typed)
+    return distinct + labels + words.names_time(names[:8]) + empty_corner
 
 
 def _states_range(rows: Cells) -> bool:
@@ -210,18 +201,18 @@ def _is_title(header: Cells, body: Cells) -> bool:
     alone = header.kinds[0, 0] and not header.kinds[0, 1:].any()
     counts = body.typed.sum(0)
     several = (counts > counts.max() / 3).sum() > 1
-    return bool(alone and several and not _has_row_names(header, body.rows(body.typed.any(1))))
+    return bool(alone and several and not _has_row_names(header, body.data))
 
 
 def _has_row_names(header: Cells, body: Cells) -> bool:
     """Whether the header is one name short, as R leaves it."""
-    rows = body.rows(body.kinds.any(1))
+    rows = body.filled
     if words.are_periods(header.text(0)[: header.widths[0]].tolist()) and rows.years[0, 0]:
         return words.fold(header.text(0, 0)) in words.MONTHS  # the years have no name
     if not (rows.widths == header.widths[0] + 1).all():
         return False
     counted = (rows.text(slice(None), 0) == np.arange(1, len(rows) + 1).astype(str)).all()
-    dated = rows.column_kinds[0] == Kind.DATE and (rows.column_kinds[1:] == Kind.NUMBER).all()
+    dated = rows.column_kinds[0] == Kind.DATE and rows.numeric[1:].all()
     return bool(counted or (dated and header.widths[0] == 1))
 
 
@@ -239,7 +230,6 @@ def _aligned(header: Cells, body: Cells) -> Cells:
         cells = listed(body.text(row)[: body.widths[row]].tolist())
         raise ValueError(
             f"line {body.lines[row]} holds {cells}, which is more cells than the table's {width}: "
-            "put quotation marks around numbers with commas, or set separator= "
-            "or header_line="
+            "put quotation marks around numbers with commas, or set separator= or header_line="
         )
     return header

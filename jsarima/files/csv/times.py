@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import takewhile
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,30 +22,21 @@ _HEAD = 100  # rows that show what a column holds
 _LONG_HEAD = 1000  # rows that show how high a column counts
 _FROM_YEAR = ("Y", "m", "d", "hour", "minute")
 _LAST_OF = {"m": (4, 12, 13, 52, 53), "d": (29, 30, 31), "hour": (23, 24)}
+_PART_NAMED = {name: part for part, names in words.PARTS.items() for name in names}
 _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
 
-
-class Times(NamedTuple):
-    """Distinct times, with NaN for any that is unreadable."""
-
-    index: pd.Index
-    months: np.ndarray  # how many each stands for: 12 for a year, and 0 for a week or less
-
-    @staticmethod
-    def alike(index: pd.Index) -> "Times":
-        return Times(index, np.zeros(len(index), np.int8))
+# Distinct times, in the index, with NaN for any that is unreadable. The values are how many months
+# each stands for: 12 for a year, and 0 for a week or less.
+Times: TypeAlias = pd.Series
 
 
 def find_time_columns(table: Table, free: list[int]) -> list[int]:
     """A column of dates, with any clock; or a year and its parts; or a count; or none."""
     body, names = table.body, table.folded
     if 0 in free and not names[0] and _are_years(body, 0):  # so a column "year" is yearly totals
-        free = [c for c in free if _part(names[c]) != "Y" or _are_years(body, c)]
-    parts = {
-        part: column
-        for column in reversed(free)
-        if (part := _part(names[column])) and body.column_kinds[column] != Kind.EMPTY
-    }
+        free = [c for c in free if _PART_NAMED.get(names[c]) != "Y" or _are_years(body, c)]
+    used = [column for column in reversed(free) if body.column_kinds[column] != Kind.EMPTY]
+    parts = {_PART_NAMED[names[column]]: column for column in used if names[column] in _PART_NAMED}
     parts = _unnamed_parts(table, free, parts.get("Y")) | parts
     named = [column for column in free if names[column] in words.TIME]
     dated = [c for c in free if body.column_kinds[c] == Kind.DATE and not _is_clock(table, c)]
@@ -75,7 +66,7 @@ def find_time_columns(table: Table, free: list[int]) -> list[int]:
 
 def read_times(cells: Cells, names: list[str], options: Options) -> tuple[np.ndarray, Times, Cells]:
     """Each row's place among distinct times, those times, and their cells."""
-    parts = [_part(words.fold(name)) for name in names]
+    parts = [_PART_NAMED.get(words.fold(name)) for name in names]
     if len(names) > 1 and "Y" not in parts[1:] and _are_years(cells, 0):
         weeks = len(names) == 2 and np.nan_to_num(whole_numbers(cells, 1)).max() in (52, 53)
         usual = ("Y", "W") if weeks else _FROM_YEAR
@@ -89,7 +80,7 @@ def read_times(cells: Cells, names: list[str], options: Options) -> tuple[np.nda
     if len(names) > 1:
         distinct = _joined(distinct, parts, as_written=bool(options.date_format))
     if options.date_format:
-        return places, Times.alike(read_dates(distinct, options)), distinct
+        return places, Times(0, read_dates(distinct, options)), distinct
     return places, _with_spans(distinct, names[0], options), distinct
 
 
@@ -111,18 +102,28 @@ def _with_spans(cells: Cells, name: str, options: Options) -> Times:
     years, months = _whole_years(cells), np.zeros(len(cells), np.int8)
     for shape, at in cells.texts.by_shape(cells.codes[:, 0]):
         months[at] = spelling.months if (spelling := read_spelling(shape)) else 0
-    rest, index = cells.rows(years == 0), None
+    rest = cells.rows(years == 0)
     fractions = rest.texts.having(r"9999[.,]9+")[rest.codes].any()  # R's January has none
-    if years.any() and rest.typed.sum() > 2 and not fractions:
-        dates = read(rest)
-        if dates.dtype.kind == "M" and dates.tz is None:
-            stamps = (years - 1970).astype("M8[Y]").astype(dates.dtype)
-            stamps[years == 0], months[years > 0] = dates, 12
-            index = pd.DatetimeIndex(stamps)
-    index = read(cells) if index is None else index
-    if index.dtype.kind == "M" and (index[months == 0].dropna().day == 1).all():
+    index = read(rest if years.any() and rest.typed.sum() > 2 and not fractions else cells)
+    if len(index) < len(cells) and index.dtype.kind == "M" and index.tz is None:
+        stamps = (years - 1970).astype("M8[Y]").astype(index.dtype)
+        stamps[years == 0], months[years > 0] = index, 12
+        index = pd.DatetimeIndex(stamps)
+    elif len(index) < len(cells):
+        index = read(cells)
+    if index.dtype.kind != "M":
+        return Times(months, index)
+    if (index[months == 0].dropna().day == 1).all():
         months[months == 0] = 1  # they are only spelled as days
-    return Times(index, months)
+    return Times(months, _with_days_ended(index))
+
+
+def _with_days_ended(times: pd.Index) -> pd.Index:
+    """Where each day runs on from 23:00 to 00:00 under one date, that is the next midnight."""
+    midnight, day = times == times.normalize(), pd.Timedelta(days=1)
+    steps = pd.Series(times).diff()
+    runs_on = (steps + day == steps.shift()) & (steps < -day / 2)
+    return times.where(~midnight, times + day) if runs_on[midnight].all() else times
 
 
 def _whole_years(cells: Cells) -> np.ndarray:
@@ -138,10 +139,6 @@ def _whole_years(cells: Cells) -> np.ndarray:
     return years
 
 
-def _part(name: str) -> str | None:
-    return next((part for part, names in words.PARTS.items() if name in names), None)
-
-
 def _are_years(cells: Cells, column: int) -> bool:
     """Whether a column holds years that follow on, though it may give each only once."""
     head = cells.rows(slice(_LONG_HEAD))
@@ -154,11 +151,9 @@ def _are_years(cells: Cells, column: int) -> bool:
 def _unnamed_parts(table: Table, free: list[int], year: int | None) -> dict[str, int]:
     """A column of years, and those that run through each year, by name or by number."""
     body = table.body
-    if year is None:
-        numeric = [column for column in free if body.column_kinds[column] == Kind.NUMBER][:12]
-        year = next(
-            (column for column in numeric if len(numeric) > 1 and _are_years(body, column)), None
-        )
+    numeric = [column for column in free if body.numeric[column]][:12]
+    if year is None and len(numeric) > 1:
+        year = next((column for column in numeric if _are_years(body, column)), None)
     if year is None or not _are_years(body, year):
         return {}
     for column in free:
@@ -181,15 +176,9 @@ def _counting(head: Cells, year: int, names: dict[int, str]) -> dict[str, int]:
         numbers = whole_numbers(head, column)
         steps = np.diff(key := 100 * key + numbers)
         ordered = max((steps >= 0).sum(), (steps <= 0).sum()) > max(0.9 * len(steps), 4)
-        if not (
-            ordered
-            and len(head.labels(year)) < len(head) / 2
-            and np.nan_to_num(numbers).max() in lasts
-        ):
-            break
-        if name and (
-            part != "m" or (abs(steps) == 1).mean() < 0.6
-        ):  # a named column needs more evidence
+        cycles = len(head.labels(year)) < len(head) / 2 and np.nan_to_num(numbers).max() in lasts
+        unsure = name and (part != "m" or (abs(steps) == 1).sum() < 0.6 * len(steps))
+        if unsure or not (ordered and cycles):  # a named column needs more evidence
             break
         parts[part] = column
     return parts
@@ -212,12 +201,12 @@ def _is_clock(table: Table, column: int) -> bool:
 
 
 def _main_dates(table: Table, dated: list[int]) -> int:
-    sizes = [len(pd.unique(table.body.codes[:, column])) for column in dated]
-    finest = [column for column, size in zip(dated, sizes, strict=True) if size == max(sizes)]
+    sizes = {column: len(pd.unique(table.body.codes[:, column])) for column in dated}
+    finest = [column for column in dated if sizes[column] == max(sizes.values())]
     best = [column for column in dated if table.folded[column] in words.DATE] or finest
-    if len(best) > 1 and np.ptp(table.body.codes[:, best], axis=1).any():
+    if np.ptp(table.body.codes[:, best], axis=1).any():
         best = [column for column in best if table.folded[column] in words.TIME] or best
-    if len(best) > 1 and np.ptp(table.body.codes[:, best], axis=1).any():
+    if np.ptp(table.body.codes[:, best], axis=1).any():
         raise ValueError(
             f"the columns {listed([table.names[column] for column in best])} all hold dates: "
             f"name the one to use, as in time_col={table.names[best[0]]!r}"
@@ -228,15 +217,11 @@ def _main_dates(table: Table, dated: list[int]) -> int:
 def _counts(table: Table, column: int) -> bool:
     """Whether a column with no telling name is years, coded dates or row numbers."""
     body = table.body
-    numeric = body.column_kinds == Kind.NUMBER
-    if not (numeric[column] and numeric[column + 1 :].any()):
+    if not (body.numeric[column] and body.numeric[column + 1 :].any()):
         return False
-    shape = _commonest(body, column)
-    if column == table.numbered and re.fullmatch(r"9999[.,]9+|99?\.9999", shape):
-        first = body.columns([column]).rows(
-            np.flatnonzero(body.kinds[:_HEAD, column] == Kind.NUMBER)
-        )
-        times = from_numbers(first, "").unique()
+    if column == table.numbered and re.fullmatch(r"9999[.,]9+|99?\.9999", _commonest(body, column)):
+        first = np.flatnonzero(body.kinds[:_HEAD, column] == Kind.NUMBER)
+        times = from_numbers(body.columns([column]).rows(first), "").unique()
         if len(times) < 5 or times.hasnans:
             return False
         steps = np.diff(times.year * 12 + times.month if times.dtype.kind == "M" else times)
@@ -249,9 +234,10 @@ def _counts(table: Table, column: int) -> bool:
     if len(distinct) < 3 or 2 * len(values) < len(body):
         return False
     steps = np.diff(distinct)
-    if read_labels(distinct).axis.has_dates:
+    clocked = distinct.min() > 1e9 and from_numbers(body.columns([column]), "").dtype.kind == "M"
+    if clocked or read_labels(distinct).axis.has_dates:
         return True
-    if column and body.column_kinds[0] == Kind.NUMBER and not table.numbered:
+    if column and body.numeric[0] and not table.numbered:
         return False
     in_years = ((distinct >= 1000) & (distinct <= 2200)).all()
     if in_years and len(distinct) > 7 and np.ptp(distinct) + 1 == len(values):  # in any order
@@ -263,35 +249,30 @@ def _counts(table: Table, column: int) -> bool:
 def _joined(cells: Cells, parts: list[str | None], as_written: bool) -> Cells:
     """Times that lie in several columns, as one column of text."""
     order = list(range(len(parts)))
-    if "Y" in parts and not as_written:
+    yearly, dated = "Y" in parts and not as_written, cells.column_kinds[0] == Kind.DATE
+    if yearly:
         order.sort(key=lambda at: [*words.PARTS, None].index(parts[at]))
-    text = pd.Series(cells.text(slice(None), order[0]), dtype=object)
+    text = cells.text(slice(None), order[0])
     for at in order[1:]:
-        column = pd.Series(cells.text(slice(None), at), dtype=object)
-        part = None if as_written else parts[at]
-        column = column.str.replace(r"^(\d+)\.0$", r"\1", regex=True) if part else column
-        if "Y" in parts and not as_written:
-            column = column.map(
-                {label: words.PERIODS.get(words.fold(label), label) for label in set(column)}
-            )
-        elif not (part or as_written) and cells.column_kinds[order[0]] == Kind.DATE:
-            column = _as_clock(column)
-        if part in ("Q", "W"):
-            column = column.replace(_ROMAN).str.replace(r"^(?=\d+$)", part, regex=True)
-        elif part == "hour":
-            column = _as_clock(column)
-        elif part == "minute":
-            text, column = text.str.removesuffix(":00"), column.str.zfill(2)
-        text = text + (":" if part == "minute" else " ") + column
-    codes, raw = pd.factorize(np.array(["", *text.str.strip()], object))
+        part = None if as_written else parts[at] or ("hour" if dated and not yearly else None)
+        labels = cells.labels(at)
+        compact = any(re.fullmatch(r"\d{3,4}", label) for label in labels)
+        spelled = {label: _spelled(label, part, yearly, compact) for label in ["", *labels]}
+        if part == "minute":
+            text = np.array([start.removesuffix(":00") for start in text], object)
+        text = text + np.array([spelled[label] for label in cells.text(slice(None), at)], object)
+    codes, raw = pd.factorize(np.array(["", *map(str.strip, text)], object))
     return replace(cells, texts=Texts.of(raw), codes=codes[1:, None])
 
 
-def _as_clock(texts: pd.Series) -> pd.Series:
-    """Times of day such as 7, 730, 7.30, 7h30 and 7:30-8:00, as 7:00 or 7:30."""
-    if texts.str.fullmatch(r"\d{3,4}").any():
-        texts = texts.str.replace(r"^\d+$", lambda number: number[0].zfill(4), regex=True)
-    texts = texts.str.replace(
-        r"^(\d\d?)(?:[.h:]?(\d\d))(?: ?- ?\d\d?:\d\d)?$", r"\1:\2", regex=True
-    )
-    return texts.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
+def _spelled(label: str, part: str | None, yearly: bool, compact: bool) -> str:
+    """A part of a time, as it follows the larger parts. `compact` hours are like 730."""
+    label = re.sub(r"^(\d+)\.0$", r"\1", label) if part else label
+    label = words.PERIODS.get(words.fold(label), label) if yearly else label
+    if part in ("Q", "W"):
+        label = re.sub(r"^(?=\d+$)", part, _ROMAN.get(label, label))
+    elif part == "hour":  # such as 7, 730, 7.30, 7h30 and 7:30-8:00
+        label = label.zfill(4) if compact and label.isdecimal() else label
+        if clock := re.fullmatch(r"(\d\d?)(?:[.h:]?(\d\d)(?: ?- ?\d\d?:\d\d)?)?", label):
+            label = f"{clock[1]}:{clock[2] or '00'}"
+    return f":{label.zfill(2)}" if part == "minute" else f" {label}"

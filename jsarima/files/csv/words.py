@@ -14,11 +14,12 @@ def fold(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
 
 
-DASHES = _words("- -- --- \u2013 \u2014 \u2212")
-MISSING = {*DASHES, "not available"} | _words(
+MISSING = {"-", "--", "---", "\u2014", "not available"} | _words(
     "na n/a n.a. n.a nan -nan <na> nat null none nil missing n.d. n/d k.a. . .. ... \u2026 : ? \\n "
-    "#n/a #na #nv #n/d #n/b (blank) (null) (na) [x] [c] [z] ** *** **** ***** ...."
+    "#n/a #na #nv #n/d #n/b (blank) (null) (na) [x] [c] [z] ** *** **** ***** .... "
+    "#div/9! #value! #ref! #name? #num! #null! #spill! #calc! #wert! #bezug! #zahl! #valeur!"
 )
+TRUTH = {"true": 1, "false": 0, "wahr": 1, "falsch": 0, "vrai": 1, "faux": 0, "yes": 1, "no": 0}
 # What may follow a number or a date to qualify it, as in "5.2 p", "5.2*" and "2020 [note 1]".
 FLAG = re.compile(
     r"(?: (?!bn)(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?|(?<=9)[epr]|(?<=:) @?[a-z]| 9\)"
