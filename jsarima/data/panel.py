@@ -106,6 +106,11 @@ class Panel:
         made = sum(len(term.names) for term in self.terms)
         return self.exog_names[: len(self.exog_names) - made]
 
+    def observed_before(self, positions: np.ndarray) -> np.ndarray:
+        """How many observations each series has before a position."""
+        counts, starts = np.r_[0, np.cumsum(~np.isnan(self.values))], self.offsets[:-1]
+        return counts[starts + positions] - counts[starts]
+
     def checked(self) -> "Panel":
         """The panel with `problems` brought up to date with its numbers."""
         data = self.values, self.offsets, self.exog, self.exog_names

@@ -58,17 +58,22 @@ class Solution:
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        if self.average:
-            return self.average
+        return self.ensemble_knowing(self.panel.lengths)
+
+    def ensemble_knowing(self, known: np.ndarray) -> Ensemble:
+        """The members that forecast from each series' first `known` points.
+
+        A single model allows for shocks at their rate in the fitted data and all points since.
+        """
         entries, source = self.entries, self.origin or self
-        if source.entries.shocks.places:  # their rate is that of the data that was fitted
-            panel, fitted = source.panel, source.entries
-            seen, start = np.r_[0, np.cumsum(~np.isnan(panel.values))], panel.offsets[:-1]
-            nobs = seen[start + fitted.values.length] - seen[start] - fitted.model.lost
-            entries = entries.with_values(
-                sigma2=entries.values.sigma2 * shock_risk(fitted.shocks, nobs)
-            )
-        return Ensemble(Arima.of(entries))
+        if self.average or not source.entries.shocks.places:
+            return self.average or Ensemble(Arima.of(entries))
+        fitted, known = source.entries, np.minimum(known, self.panel.lengths)
+        end = (fitted.values.length + source.panel.elapsed - self.panel.elapsed).clip(0, known)
+        since = self.panel.observed_before(known) - self.panel.observed_before(end)
+        nobs = source.panel.observed_before(fitted.values.length) - fitted.model.lost + since
+        sigma2 = entries.values.sigma2 * shock_risk(fitted.shocks, nobs)
+        return Ensemble(Arima.of(entries.with_values(sigma2=sigma2)))
 
     @property
     def floored(self) -> np.ndarray:

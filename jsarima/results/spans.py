@@ -83,7 +83,8 @@ def _over_span(
     lost = np.zeros(len(panel), int)
     np.maximum.at(lost, ensemble.arima.series, ensemble.arima.entries.model.lost)
     known = np.maximum(known, panel.first_observed + lost)
-    hidden, ensemble = _with_gaps(panel, known, future), ensemble.map(lambda x: x.knowing(known))
+    hidden = _with_gaps(panel, known, future)
+    ensemble = solution.ensemble_knowing(known).map(lambda members: members.knowing(known))
 
     def over_the_span(members: Members) -> Components:
         def work(rows: np.ndarray) -> Components:
