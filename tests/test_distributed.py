@@ -81,6 +81,22 @@ def test_shocks_are_found_as_in_a_batch():
     pd.testing.assert_frame_equal(found, fits.forecast(H).to_frame(), check_dtype=False, rtol=1e-7)
 
 
+def test_best_is_the_one_call():
+    gas = js.datasets.load("uk_gas")[-60:].copy()
+    gas.iloc[30] *= 3
+    falling = np.linspace(60, 0, 60) + np.random.default_rng(0).uniform(0, 3, 60)
+    frame = pd.concat(
+        pd.DataFrame({"unique_id": name, "ds": gas.index, "y": y})
+        for name, y in {"falling": falling, "shocked": gas.to_numpy()}.items()
+    )
+    expected = js.forecast(frame, H)
+    assert gas.index[30] in expected.fit["shocked"].outliers.time.tolist()
+    assert expected.interval(95)[0][0].min() == 0
+    found = js.distributed.forecast(frame, H, "best", npartitions=4).forecasts.compute()
+    found = found.sort_values("unique_id", kind="stable", ignore_index=True)
+    pd.testing.assert_frame_equal(found, expected.to_frame(), check_dtype=False, rtol=1e-6)
+
+
 def test_the_default_model_is_automatic(monkeypatch):
     asked = []
 

@@ -156,6 +156,13 @@ def test_no_series_affects_another(airline):
         mixed[1]
 
 
+def test_a_posterior_is_found_by_an_integer_id(airline):
+    batch = airline.model.sample_batch({1: airline.y, 0: airline.y[:30]})
+    assert (batch.by_id(0).nobs, batch.by_id(1).nobs, batch[0].nobs) == (25, 35, 35)
+    pooled = js.load(SAVED / "posterior_pooled.jsarima")
+    assert pooled.by_id(pooled.ids[1]).draws.equals(pooled[1].draws)
+
+
 def test_a_batch_forecasts_from_fewer_draws_where_they_are_dear(posterior, monkeypatch):
     batch = js.bayes.PosteriorBatch(posterior._state)
     assert batch.forecast(2).to_frame().equals(batch.forecast(2, draws=200).to_frame())

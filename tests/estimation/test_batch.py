@@ -115,9 +115,9 @@ def test_many_lengths_cause_a_handful_of_compilations(forget, compilations):
 @pytest.mark.parametrize(
     ("column", "order", "seasonal", "share"),
     [
-        (0, (0, 1, 1), (0, 1, 1, 12), 0.995),
-        (1, (1, 1, 1), (1, 1, 1, 12), 0.98),
-        (2, (2, 1, 2), (1, 1, 1, 12), 0.92),
+        (0, (0, 1, 1), (0, 1, 1, 12), 1),
+        (1, (1, 1, 1), (1, 1, 1, 12), 0.998),
+        (2, (2, 1, 2), (1, 1, 1, 12), 0.994),
     ],
 )
 def test_the_optima_of_m3_are_reached(m3_monthly, column, order, seasonal, share):
@@ -129,6 +129,18 @@ def test_the_optima_of_m3_are_reached(m3_monthly, column, order, seasonal, share
     best_of_peers = pd.read_csv(path, index_col=0).loc[fits.ids].iloc[:, column]
     assert (fits.status == "ok").all()
     assert np.mean(fits.loglik > best_of_peers - 0.01) >= share
+
+
+def test_an_integer_is_a_position_except_in_by_id():
+    fits = AIRLINE.fit_batch({1: SERIES[0], 0: SERIES[1], 70: SERIES[2], 9: [1.0]})
+    assert [fits.by_id(key).nobs for key in (0, 1, 70)] == [100 - 13, 120 - 13, 90 - 13]
+    assert [fits[row].nobs for row in (0, 1)] == [120 - 13, 100 - 13]
+    with pytest.raises(IndexError, match="use by_id"):
+        fits[70]
+    with pytest.raises(KeyError, match="2"):
+        fits.by_id(2)
+    with pytest.raises(ValueError, match="Series 9 has no fit"):
+        fits.by_id(9)
 
 
 def test_progress_goes_to_standard_error(capsys):

@@ -63,6 +63,15 @@ def test_the_tests_agree_with_r(airline):
     assert table.df.tolist() == [22, 22, 2, 2, pd.NA, 2]
 
 
+def test_the_seasonal_box_pierce_test_sums_three_squared_autocorrelations(airline):
+    z = airline.standardized_residuals.dropna().to_numpy()
+    z = z - z.mean()
+    statistic = len(z) * sum((z[lag:] @ z[:-lag] / (z @ z)) ** 2 for lag in (12, 24, 36))
+    test = airline.diagnose().seasonal_box_pierce
+    assert (test.statistic, test.df) == (pytest.approx(statistic), 2)
+    assert test.pvalue == pytest.approx(np.exp(-statistic / 2))  # chi-squared on two degrees
+
+
 def test_overfitting_agrees_with_r(airline):
     # g(c(0,0,1), c(0,0,1))$loglik, and so on; pchisq(2 * (loglik - loglik[1]), 1, lower=F)
     table = airline.overfit()
@@ -88,7 +97,7 @@ def test_only_estimated_arma_terms_cost_degrees_of_freedom():
 
 def test_a_missing_seasonal_term_is_found():
     fit = ARMA.fit(Dense(ar=[0.5], ma=[0.4], seasonal_ar=[0.7], period=4).simulate(60, rng(0)))
-    assert fit.diagnose().seasonal_ljung_box is None
+    assert fit.diagnose().seasonal_ljung_box is fit.diagnose().seasonal_box_pierce is None
     assert "ma.S.L4: fit.overfit(period=4) tests" in words(fit.diagnose(period=4))
     assert fit.diagnose(period=4).seasonal_ljung_box.rejects()
 

@@ -55,6 +55,22 @@ def test_a_screened_search_reports_only_exact_values_and_chooses_as_well_as_the_
     assert_allclose(both.loglik_x, both.loglik_y, atol=0.01)
 
 
+@pytest.mark.full_effort
+@pytest.mark.slow
+def test_the_screen_chooses_as_well_as_the_exact_search_on_m3(m3_monthly):
+    data = dict(list(m3_monthly.items())[::4])
+    screened, exact = (
+        js.auto_sarima_batch(data, 12, exact=exact, progress=False) for exact in (False, True)
+    )
+    assert screened.status.tolist() == exact.status.tolist() == ["ok"] * 357
+    loss = screened.aicc - exact.aicc  # either search may stop at a model that the other passes
+    assert np.mean(loss < 2) > 0.92
+    assert np.mean(loss) < 0.1
+    same = (screened.to_frame().model == exact.to_frame().model).to_numpy()
+    assert 0.74 < same.mean() < 1
+    assert np.mean(np.abs(loss[same]) < 0.01) > 0.99
+
+
 def test_a_batch_chooses_as_single_searches_do():
     fits = js.auto_sarima_batch([*SERIES, [np.nan] * 9], 4)
     assert fits.status.tolist() == ["ok"] * 6 + ["bad_data"]

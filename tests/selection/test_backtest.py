@@ -77,6 +77,21 @@ def test_no_choice_sees_the_future(refit):
     assert not np.allclose(true["mean"][~early], false["mean"][~early])
 
 
+def test_best_is_the_one_call_at_each_origin():
+    y = js.datasets.load("uk_gas")[-60:].copy()
+    y.iloc[30] *= 3
+    falling = np.linspace(54, -5, 60).clip(0) + np.random.default_rng(0).uniform(0, 3, 60)
+    data = {"shocked": y, "falling": pd.Series(falling, y.index)}
+    frame = js.backtest("best", data, h=4, windows=2, step=3).forecasts
+    for end in 53, 56:
+        expected = js.forecast({name: x[:end] for name, x in data.items()}, 4)
+        assert y.index[30] in expected.fit["shocked"].outliers.time.tolist()
+        assert expected.interval(95)[0][1].min() == 0
+        rows, expected = frame[frame.cutoff == y.index[end - 1]], expected.to_frame()
+        numbers = expected.select_dtypes(float)
+        assert_allclose(rows[numbers.columns], numbers, rtol=1e-6)
+
+
 def test_many_series_with_a_regressor_and_one_that_fails():
     price = np.random.default_rng(1).normal(size=110)
     long = pl.DataFrame(

@@ -214,6 +214,7 @@ def test_a_batch_gives_each_series_its_own_result(tmp_path):
     assert batch.status.tolist() == ["too_short", "ok", "exact", "bad_data", "ok"]
     alone = SMALL.sample_batch([y])[0]
     pd.testing.assert_frame_equal(batch["nile"].models, alone.models)
+    pd.testing.assert_frame_equal(batch.by_id("nile").models, alone.models)
     totals = batch.models["probability"].groupby(level=0).sum()
     assert totals.to_dict() == pytest.approx({"few": 1, "line": 1, "nile": 1})
     assert batch.inclusion.loc["line", ["drift", "ar.L1"]].tolist() == [1, 0]
