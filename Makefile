@@ -24,7 +24,7 @@ test: $(VENV)/.has-test
 # the examples. Then the runtime and each kind of kernel, compiled as they are for users.
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m "slow and not full_effort"
-	$(PYTEST) -m full_effort --full-effort tests $(addprefix --ignore=,$(HEAVY))
+	$(PYTEST) -m full_effort --full-effort tests --ignore=tests/adapters
 
 # The tests run only the cheapest of sktime's checks of our forecasters.
 sktime-checks: $(VENV)/.has-test

@@ -264,6 +264,7 @@ def test_without_dask_the_error_names_the_extra():
     assert 'pip install "jsarima[dask]"' in done.stderr
 
 
+@pytest.mark.full_effort  # its workers compile so in any case, and must agree to the last bit
 def test_a_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_path):
     frame = long_frame(40)
     in_parts(frame, 5).to_parquet(tmp_path / "sales")
