@@ -36,6 +36,7 @@ class Listing(NamedTuple):
     known: dict[str, Years]  # for each name, which may reach beyond the years known in full
     on_weekends: np.ndarray = NO_DAYS  # the holidays that fall on the weekend of their time
     worked: np.ndarray = NO_DAYS  # the days of weekends that are worked, to make up for days off
+    observed_label: str = "%s"  # how the country names a day off in return for a holiday
 
     def of(self, names: Iterable[str]) -> "Listing":
         """Some holidays alone, over all the years in which those are known."""
@@ -70,7 +71,8 @@ def listing(place: str) -> Listing:
         raise ValueError(f"the holidays package has no {place!r}: use one of {codes}") from None
     years = max(blank.start_year, _YEARS[0]), min(blank.end_year, _YEARS[-1])
     undated = _fill(calendar, years)
-    days = _days_by_name(calendar)
+    label = calendar.tr(getattr(calendar, "observed_label", "%s"))
+    days = _days_by_name(calendar, label)
     named = _by_usual_name(days)
     known = dict.fromkeys(named, years)
     for name in days:
@@ -78,7 +80,13 @@ def listing(place: str) -> Listing:
         known[column] = _shared([known[column], _known(days[name], undated[name], years)])
     on_weekends = _as_days(filter(calendar.is_weekend, list(calendar)))
     worked = _as_days(filter(calendar.is_working_day, sorted(calendar.weekend_workdays)))
-    return Listing(*_shared([years, *known.values()]), named, known, on_weekends, worked)
+    return Listing(*_shared([years, *known.values()]), named, known, on_weekends, worked, label)
+
+
+def holiday_of(name: str, observed_label: str) -> str:
+    """The holiday that a day of this name is, or is observed for."""
+    prefix, _, suffix = observed_label.partition("%s")
+    return _REMARK.sub("", name).removeprefix(prefix).removesuffix(suffix)
 
 
 def recent(days: np.ndarray) -> np.ndarray:
@@ -107,13 +115,12 @@ def _fill(calendar: "HolidayBase", years: Years) -> dict[str, list[int]]:
     return undated
 
 
-def _days_by_name(calendar: "HolidayBase") -> dict[str, np.ndarray]:
+def _days_by_name(calendar: "HolidayBase", observed_label: str) -> dict[str, np.ndarray]:
     """Each holiday's days, with those that the country's label marks as observed for it."""
-    prefix, _, suffix = calendar.tr(getattr(calendar, "observed_label", "%s")).partition("%s")
     dates = defaultdict(list)
     for date in list(calendar):
         for name in calendar.get_list(date):
-            dates[_REMARK.sub("", name).removeprefix(prefix).removesuffix(suffix)].append(date)
+            dates[holiday_of(name, observed_label)].append(date)
     days = {name: _as_days(listed) for name, listed in dates.items()}
     # A few countries list every Sunday, which is a weekly season and no holiday.
     return {name: on for name, on in days.items() if len(on) < 40 * len(set(_year_of(on)))}

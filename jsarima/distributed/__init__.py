@@ -83,9 +83,8 @@ def forecast(
     if isinstance(recipe.model, AutoSARIMA) and "period" in options:
         period = options.pop("period")
         recipe = Recipe.of("auto" if model is None else model, options).changed(period=period)
-    inspect.signature(recipe.model.fit_batch).bind(
-        data, **recipe.options
-    )  # a misspelt option fails here
+    # A misspelt option fails here, and not in a worker.
+    inspect.signature(recipe.model.fit_batch).bind(data, **recipe.options)
     h, levels = limits.horizon(h), read_levels(levels)
     keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     data = _frames.open_frame(data, "data", id_col, time_col)

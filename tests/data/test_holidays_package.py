@@ -67,3 +67,8 @@ def test_a_holiday_that_is_new_or_abolished_or_not_chosen_limits_no_years():
     assert columns(holidays("MU", only="Christmas Day"), "1990", "2000").sum().item() == 10
     assert listing("US-CA").first_year == 1900  # Diwali is new there
     assert listing("DK").last_year == 2100  # it gave up Great Prayer Day
+
+
+def test_an_observed_days_name_chooses_its_holiday():
+    both = ["Chuseok", "Alternative holiday for Chuseok"]
+    assert holidays("KR", only=both) == holidays("KR", only="Chuseok")

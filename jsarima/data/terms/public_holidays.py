@@ -7,7 +7,7 @@ import numpy as np
 
 from jsarima.aliases import Json
 from jsarima.calendars.calendar import Calendar, Spacing
-from jsarima.calendars.holidays import NO_DAYS, OTHER, Listing, listing, recent
+from jsarima.calendars.holidays import NO_DAYS, OTHER, Listing, holiday_of, listing, recent
 from jsarima.calendars.rules import first_day
 from jsarima.calendars.spans import spans, totals
 from jsarima.data.terms.calendar_effects import CalendarEffect
@@ -57,6 +57,8 @@ def holidays(
     place = "-".join(code.upper() if len(code) <= 3 else code for code in country.split("-"))
     listed = listing(place)
     chosen = None if only is None else (only,) if isinstance(only, str) else tuple(only)
+    if chosen:
+        chosen = tuple(dict.fromkeys(holiday_of(str(x), listed.observed_label) for x in chosen))
     if chosen is not None and not (chosen and set(chosen) <= set(listed.days)):
         raise ValueError(f"only must be among {list(listed.days)}, not {only!r}")
     listed = listed.of(chosen) if chosen else listed
