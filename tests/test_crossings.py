@@ -51,6 +51,7 @@ def test_the_parameters_after_apply_give_its_likelihood(trend, x64):
     assert float(loglik) == pytest.approx(applied.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_each_series_of_a_batch_has_its_own_frequency():
     data = {"days": days(0, 100), "air": AIR[:100], "undated": NILE.to_numpy()}
     fits = js.auto_sarima_batch(data, calendar=True, **SMALL)
@@ -211,3 +212,16 @@ def test_a_backtest_of_posteriors_forecasts_as_they_do():
     assert_allclose(tested["upper_95"], expected.interval(95)[1][0], rtol=1e-9)
     with pytest.raises(TypeError, match="outliers is an option of a fit, and a posterior"):
         js.backtest(model, NILE, 2, posterior=True, outliers=True)
+
+
+def test_a_shift_carries_on_into_an_array_that_fits_it():
+    y = js.datasets.load("nile").to_numpy()
+    fit = js.SARIMA((1, 0, 0)).fit(y[:80], outliers=True)
+    assert_allclose(fit.apply(y[80:]).forecast(5).mean, fit.append(y[80:]).forecast(5).mean)
+    for early in y[:20], y[3:20]:
+        assert fit.apply(early).forecast(30).mean[-1] == pytest.approx(fit.params["const"])
+
+
+def test_the_one_call_has_no_posterior_to_backtest():
+    with pytest.raises(ValueError, match="'best' has no posterior"):
+        js.backtest("best", js.datasets.load("nile"), 2, posterior=True)

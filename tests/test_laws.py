@@ -1,6 +1,6 @@
 """Laws that hold for any mix of features. A new feature joins `draw`, and must then obey them all.
 
-Each seed draws one case. JSARIMA_DRAWS sets how many the slow tests run, and JSARIMA_FIRST_DRAW
+Each seed draws one case. JSARIMA_DRAWS sets how many there are, and JSARIMA_FIRST_DRAW
 where they start.
 """
 
@@ -18,13 +18,13 @@ from numpy.testing import assert_allclose
 import jsarima as js
 from jsarima import regressors
 
-QUICK = 2
+QUICK = {0, 2, 13}  # fixed models, since a search has many more graphs to compile
 FIRST, DRAWS = (
-    int(os.environ.get(f"JSARIMA_{name}", x)) for name, x in (("FIRST_DRAW", QUICK), ("DRAWS", 14))
+    int(os.environ.get(f"JSARIMA_{name}", x)) for name, x in (("FIRST_DRAW", 0), ("DRAWS", 16))
 )
 SEEDS = [
-    *range(QUICK),
-    *(pytest.param(x, marks=pytest.mark.slow) for x in range(FIRST, FIRST + DRAWS)),
+    pytest.param(x, marks=() if x in QUICK else pytest.mark.slow)
+    for x in range(FIRST, FIRST + DRAWS)
 ]
 N, H = 100, 6  # one length, so that the cases share their graphs
 INDEXES = {
@@ -95,7 +95,7 @@ def draw(seed):
     options = {"outliers": shocks, "calendar": dated and pick(False, True)}
     if options["calendar"] and pick(False, True):
         options["country"] = "US"
-    if pick(False, False, True) or seed == 1:
+    if pick(False, False, True):
         flags = {"average": pick(False, True, True), "nonnegative": pick(False, True)}
         bounds = {"max_p": 1, "max_q": 2, "max_P": 1, "max_Q": 1}
         model, options = js.AutoSARIMA(pick(4, None), **bounds, **flags, **scale, **options), {}

@@ -27,7 +27,7 @@ def moved(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Es
     lasts = shocks.present & (shocks.kinds != AO)
     kept = same | (lasts & (within | (times < 0)))
 
-    def loglik(kept: np.ndarray) -> np.ndarray:
+    def loglik(times: np.ndarray, kept: np.ndarray) -> np.ndarray:
         tried = _with(entries, times, kept)
         return predict.with_likelihood(new, tried, vectorised=len(new) > 1).values.loglik
 
@@ -35,8 +35,21 @@ def moved(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Es
     doubtful = lasts & within & ~same
     for place in np.flatnonzero(doubtful.any(0)):
         without = kept & (np.arange(shocks.places) != place)
-        kept[:, place] &= ~(doubtful[:, place] & (loglik(without) > loglik(kept)))
+        kept[:, place] &= ~(doubtful[:, place] & (loglik(times, without) > loglik(times, kept)))
+    # They also decide whether a series that may lie anywhere comes after all the shocks.
+    adrift = _unplaced(old, new)[series] & lasts.any(1, keepdims=True) & ~same.any(1, keepdims=True)
+    if adrift.any():
+        before = shocks.times - old.lengths[series]
+        follows = adrift & (loglik(before, lasts) > loglik(times, kept))[:, None]
+        times, kept = np.where(follows, before, times), np.where(follows, lasts, kept)
     return _with(entries, times, kept)
+
+
+def _unplaced(old: Panel, new: Panel) -> np.ndarray:
+    """Which new series neither an index nor a shared first value ties to the old ones."""
+    one, other = (x.values.take(x.offsets[: len(x)], mode="clip") for x in (old, new))
+    unlabelled = "position" in (old.calendar.axis(0).kind, new.calendar.axis(0).kind)
+    return unlabelled & ~np.isclose(one, other, 0, 0, equal_nan=True)
 
 
 def _with(entries: Estimates, times: np.ndarray, kept: np.ndarray) -> Estimates:

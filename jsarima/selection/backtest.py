@@ -144,6 +144,8 @@ def _read_posterior(posterior: object, recipe: Recipe, refit: bool) -> dict[str,
         raise TypeError(f"posterior must be True, False or a dict of arguments, not {posterior!r}.")
     if posterior is False:
         return None
+    if recipe.suited:
+        raise ValueError("'best' has no posterior. Give 'auto' or a model, or drop posterior=.")
     if not refit:
         raise ValueError("A posterior takes in each new point, so it needs refit=True.")
     for name in recipe.options.keys() - {"fixed"}:
