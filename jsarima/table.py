@@ -23,12 +23,10 @@ class Table:
     _PADDING: ClassVar[dict[str, int]] = {}  # what widens an array in `stack`, if not zero
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
+        _freeze(vars(self))
 
     def __len__(self) -> int:
-        return len(next(iter(self._columns().values())))
+        return next(len(x) for x in vars(self).values() if isinstance(x, _COLUMN))
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """With every array changed alike."""
@@ -38,7 +36,7 @@ class Table:
         )
 
     def take(self, rows: Rows) -> Self:
-        return self.map(lambda x: x[rows])
+        return self if self._is_every(rows) else self.map(lambda x: x[rows])
 
     def put(self, cells: Cells, **values: ArrayLike) -> Self:
         """With new values in these cells of the named arrays."""
@@ -49,9 +47,9 @@ class Table:
 
     def updated(self, changes: Sequence[tuple[np.ndarray, Self]]) -> Self:
         """With each table in place of the rows at its positions."""
-        source, start = np.arange(len(self)), len(self)
-        if len(changes) == 1 and np.array_equal(changes[0][0], source):
+        if len(changes) == 1 and self._is_every(changes[0][0]):
             return changes[0][1]
+        source, start = np.arange(len(self)), len(self)
         for rows, part in changes:
             source[rows], start = start + np.arange(len(part)), start + len(part)
         return self.stack([self, *(part for _, part in changes)]).take(source)
@@ -69,18 +67,30 @@ class Table:
             stacked[name] = first.stack(parts) if is_table else _concatenated(parts, padding)
         return self._with(stacked)
 
+    def _is_every(self, rows: Rows) -> bool:
+        """Whether these are the positions of all the rows in order, as they are for one series."""
+        if not isinstance(rows, np.ndarray) or rows.dtype.kind != "i":
+            return False
+        return np.array_equal(rows, np.arange(len(self)))
+
     def _columns(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if isinstance(x, _COLUMN)}
 
     def _with(self, changes: dict[str, Any]) -> Self:
         """`dataclasses.replace`, without its checks, which would cost a small fit a tenth."""
         table = object.__new__(type(self))
-        vars(table).update(vars(self), **changes)
-        table.__post_init__()
+        table.__dict__.update(self.__dict__ | _freeze(changes))
         return table
 
 
 _COLUMN = np.ndarray, Table
+
+
+def _freeze(fields: dict[str, Any]) -> dict[str, Any]:
+    for value in fields.values():
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+    return fields
 
 
 def _concatenated(parts: list[np.ndarray], padding: int) -> np.ndarray:

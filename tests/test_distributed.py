@@ -64,7 +64,7 @@ def test_empty_partitions_and_no_rows_at_all():
 
 
 @pytest.mark.parametrize("model", [SMALL_SEARCH, js.SARIMA((0, 1, 1), box_cox="auto")])
-def test_the_period_is_that_of_the_whole_data_set(model):
+def test_each_series_has_its_own_period_in_any_partition(model):
     quarters = pd.date_range("2001-01-01", periods=40, freq="QS")
     frame = pd.concat([long_frame(6, quarters), long_frame(3, prefix="m")], ignore_index=True)
     result = js.distributed.forecast(in_parts(frame, 2), H, model, npartitions=12)

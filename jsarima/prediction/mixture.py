@@ -6,6 +6,7 @@ for each member. A kind of distribution is a subclass of `Components`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -107,9 +108,9 @@ class Mixture:
         kinds = (replace(x, weight=share * x.weight) for one, share in pairs for x in one.kinds)
         return cls(tuple(kinds), np.all([mixture.floored for mixture in mixtures], axis=0))
 
-    @property
+    @cached_property
     def horizon(self) -> int:
-        return self.take(slice(1)).each(lambda kind: kind.quantile(0.5)).shape[2]
+        return self.kinds[0].take(slice(1)).quantile(0.5).shape[2]
 
     @property
     def weight(self) -> np.ndarray:
@@ -150,8 +151,10 @@ class Mixture:
         return (self.weight[..., None] * self.each(lambda kind: kind.quantile(0.5))).sum(1)
 
     def quantile(self, probability: float) -> np.ndarray:
-        size = max(1, _NUMBERS_AT_ONCE // (self.take(slice(1)).weight.size * self.horizon))
-        parts = (self.take(slice(i, i + size)) for i in range(0, len(self.floored), size))
+        count, each = len(self.floored), sum(kind.weight.shape[1] for kind in self.kinds)
+        size = max(1, _NUMBERS_AT_ONCE // (each * self.horizon))
+        starts = range(0, count, size)
+        parts = (self.take(slice(i, i + size)) for i in starts) if count > size else [self]
         values = np.concatenate([_quantile(part, probability) for part in parts])
         return np.where(self.floored[:, None], np.maximum(values, 0), values)
 

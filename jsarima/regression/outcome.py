@@ -88,7 +88,8 @@ class Outcome(Table):
 
     def refused(self, rows: Rows, note: Note, **facts: object) -> "Outcome":
         """Likewise, for the rows that are still "ok": the first reason for a refusal stands."""
-        rows = np.arange(len(self))[rows]
+        if not len(rows := np.arange(len(self.status))[rows]):
+            return self
         return self.overruled(rows[self.status[rows] == OK], note, **facts)
 
     def reopened(self) -> "Outcome":
