@@ -226,7 +226,7 @@ def test_every_option_changes_something_or_is_refused(seed):
         {"max_steps": 1},
         {"method": "css"},
     ]
-    changes += [{"covariance": "opg"}, {"refit": False, "windows": 2}, {"train_size": 80}]
+    changes += [{"covariance": "opg"}, {"refit": False, "windows": 3}, {"train_size": 80}]
     change = changes[seed % len(changes)]
 
     def tested(**change):
