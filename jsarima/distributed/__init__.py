@@ -41,12 +41,12 @@ class Result(NamedTuple):
 
 
 def forecast(
-    data: dd.DataFrame | pd.DataFrame | FilePath,
+    data: "dd.DataFrame | pd.DataFrame | FilePath",
     h: int,
     model: AnyModel | str | None = None,
     *,
     exog: Exog = None,
-    future: dd.DataFrame | pd.DataFrame | FilePath | None = None,
+    future: "dd.DataFrame | pd.DataFrame | FilePath | None" = None,
     levels: Levels = (80, 95),
     npartitions: int | None = None,
     id_col: str = "unique_id",
