@@ -153,12 +153,15 @@ class OfSeries(TransformedDistribution):
     cdf, icdf = Distribution.cdf, Distribution.icdf
 
     def expand(self, batch_shape: Sequence[int]) -> Distribution:
+        """As in NumPyro: independent copies, in a larger batch."""
         return self._wrap(super().expand(batch_shape))
 
     def to_event(self, reinterpreted_batch_ndims: int | None = None) -> Distribution:
+        """As in NumPyro: with the last axes of the batch in the event."""
         return self._wrap(super().to_event(reinterpreted_batch_ndims))
 
     def mask(self, mask: Array) -> Distribution:  # type: ignore[override]
+        """As in NumPyro: a series that is masked out adds nothing to the density."""
         return self._wrap(super().mask(mask))
 
     def _wrap(self, made: Distribution) -> Distribution:
