@@ -39,19 +39,31 @@ def fastest_rustima_method(series, order, seasonal):
 
 
 def statsmodels_fit(series, order, seasonal):
-    return _on_every_core(partial(_statsmodels, order, seasonal), series)
+    return on_every_core(partial(_statsmodels, order, seasonal), series)
 
 
 def statsforecast_fit(series, order, seasonal):
-    return _on_every_core(partial(_statsforecast, order, seasonal), series)
+    return on_every_core(partial(_statsforecast, order, seasonal), series)
 
 
 def statsforecast_auto(series, period, h):
-    return _on_every_core(partial(_statsforecast_auto, period, h), series)
+    return on_every_core(partial(_statsforecast_auto, period, h), series)
 
 
 def statsforecast_mstl(series, periods, h):
-    return _on_every_core(partial(_statsforecast_mstl, periods, h), series)
+    return on_every_core(partial(_statsforecast_mstl, periods, h), series)
+
+
+def statsforecast_quantiles(name, period, h, probabilities, y):
+    """One series' (probabilities, h), which must lie in pairs about the median."""
+    from statsforecast import models
+
+    levels = [round(100 * abs(2 * p - 1)) for p in probabilities]
+    model = getattr(models, name)(season_length=period)
+    found = model.forecast(y, h, level=sorted(set(levels) - {0}))
+    sides = ("lo" if p < 0.5 else "hi" for p in probabilities)
+    keys = (f"{side}-{x}" if x else "mean" for side, x in zip(sides, levels, strict=True))
+    return np.array([found[key] for key in keys])
 
 
 def r_fit(series, order, seasonal, cores=CORES):
@@ -117,7 +129,7 @@ def _warm_up(function, y, ready):
     ready.wait()
 
 
-def _on_every_core(function, series):
+def on_every_core(function, series):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, which have a core each
     context = multiprocessing.get_context("spawn")
     ready = context.Barrier(CORES + 1)

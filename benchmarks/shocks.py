@@ -53,7 +53,7 @@ def x13(model, y, h=18):
         return np.loadtxt(forecasts, skiprows=2)[:, 1:].T, shocks
 
 
-def x13_on_every_core(model, series):
+def x13on_every_core(model, series):
     with ThreadPoolExecutor(CORES) as pool:
         return list(zip(*pool.map(partial(x13, model), series), strict=True))
 
@@ -64,7 +64,7 @@ def forecasts():
     scored, found = clean.every(EVERY), []
     for name in names:
         seconds, (own, _) = timed(
-            partial(x13_on_every_core, AUTOMATIC, collection(name).past[::EVERY])
+            partial(x13on_every_core, AUTOMATIC, collection(name).past[::EVERY])
         )
         found.append((seconds, scored.scores(own)))
     theirs = found[0][0] * len(clean.past) / len(scored.past)
@@ -87,7 +87,7 @@ def agreement():
     for name, series in ("bundled", bundled), ("M3", collection("monthly").past[::5]):
         series = [np.asarray(y) for y in series]
         fits = model.fit_batch(series, outliers=True, progress=False)
-        table, theirs = fits.outliers, x13_on_every_core(FIXED, series)[1]
+        table, theirs = fits.outliers, x13on_every_core(FIXED, series)[1]
         ours = [
             set(zip(own.time, own.kind, strict=True))
             for own in (table[table.unique_id == i] for i in fits.ids)

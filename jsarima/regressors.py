@@ -21,6 +21,7 @@ from jsarima.data.terms import (
     public_holidays,
     seasons,
 )
+from jsarima.data.terms.learned_calendar import LearnedCalendar
 
 __all__ = [
     "Term",
@@ -79,6 +80,7 @@ def columns(terms: Term | Sequence[Term], y: OneSeries, h: int = 0) -> pd.DataFr
     return pd.DataFrame(values, index, list(panel.exog_names))
 
 
+RESTORERS[LearnedCalendar.kind] = LearnedCalendar.restored  # only `fit.terms` makes one
 decay = _public(interventions.decay)
 easter = _public(calendar_effects.easter)
 fourier = _public(seasons.fourier)

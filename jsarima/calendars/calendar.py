@@ -73,13 +73,15 @@ class Calendar:
 
     @staticmethod
     def join(parts: list["Calendar"]) -> "Calendar":
-        """Stack calendars that have one axis each."""
         if len(parts) == 1:
             return parts[0]
-        axes = tuple(dict.fromkeys(part.axes[0] for part in parts))
+        axes = tuple(dict.fromkeys(axis for part in parts for axis in part.axes))
         grids = np.concatenate([part.grids for part in parts])
-        numbers = [axes.index(part.axes[0]) for part in parts]
-        grids[:, AXIS] = np.repeat(numbers, [len(part.grids) for part in parts])
+        firsts = ragged.offsets_of(np.array([len(part.axes) for part in parts]))[:-1]
+        numbers = np.array([axes.index(axis) for part in parts for axis in part.axes])
+        grids[:, AXIS] = numbers[
+            grids[:, AXIS] + firsts.repeat([len(part.grids) for part in parts])
+        ]
         return Calendar(axes, grids)
 
     def axis(self, row: int) -> Axis:

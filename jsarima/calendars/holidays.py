@@ -37,6 +37,7 @@ class Listing(NamedTuple):
     on_weekends: np.ndarray = NO_DAYS  # the holidays that fall on the weekend of their time
     worked: np.ndarray = NO_DAYS  # the days of weekends that are worked, to make up for days off
     observed_label: str = "%s"  # how the country names a day off in return for a holiday
+    in_return: np.ndarray = NO_DAYS  # the days off that are only that
 
     def of(self, names: Iterable[str]) -> "Listing":
         """Some holidays alone, over all the years in which those are known."""
@@ -80,13 +81,24 @@ def listing(place: str) -> Listing:
         known[column] = _shared([known[column], _known(days[name], undated[name], years)])
     on_weekends = _as_days(filter(calendar.is_weekend, list(calendar)))
     worked = _as_days(filter(calendar.is_working_day, sorted(calendar.weekend_workdays)))
-    return Listing(*_shared([years, *known.values()]), named, known, on_weekends, worked, label)
+    in_return = _as_days(
+        date
+        for date in list(calendar)
+        if all(_is_in_return(x, label) for x in calendar.get_list(date))
+    )
+    shared = _shared([years, *known.values()])
+    return Listing(*shared, named, known, on_weekends, worked, label, in_return)
 
 
 def holiday_of(name: str, observed_label: str) -> str:
     """The holiday that a day of this name is, or is observed for."""
     prefix, _, suffix = observed_label.partition("%s")
     return _REMARK.sub("", name).removeprefix(prefix).removesuffix(suffix)
+
+
+def _is_in_return(name: str, observed_label: str) -> bool:
+    name = name.replace(" (estimated)", "")
+    return holiday_of(name, observed_label) != name
 
 
 def recent(days: np.ndarray) -> np.ndarray:

@@ -67,6 +67,7 @@ def _model_flags(add: _Add) -> None:
     add("--outliers", action="store_true", help="find shocks, and forecast through them")
     add("--critical", type=float, metavar="T", help="the t statistic that makes a shock")
     add("--calendar", action="store_true", help="keep trading days and Easter where they help")
+    add("--shrunk-calendar", action="store_true", help="all calendar effects, shrunk by evidence")
     add("--country", metavar="CODE", help="try its public holidays too, such as US")
 
 
@@ -156,6 +157,8 @@ def _check(args: argparse.Namespace) -> None:
             "--best, --exact, --average and --criterion steer the automatic search: "
             "leave out --order"
         )
+    if args.calendar and args.shrunk_calendar:
+        raise ValueError("--calendar selects effects and --shrunk-calendar shrinks them: give one")
     stated = tuple(season[3] for season in args.seasonal_order or () if len(season) > 3)
     if args.period and stated and args.period not in (stated, stated[0]):
         raise ValueError("--period and the s in --seasonal-order differ: give only one")

@@ -51,7 +51,7 @@ def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Result:
         past, future = data.iloc[: len(y), 1:], data.iloc[len(y) : len(y) + args.horizon, 1:]
         if (steps := int(future.notna().all(axis=1).sum())) < args.horizon:
             raise ValueError(_short_future(steps, args.horizon))
-    panel = read_series(y, past)
+    panel = read_series(y, past, _reads_own_weeks(args))
     recipe = recipe_of(args, panel.period)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes repeat it
         fit = recipe.fit(panel)
@@ -77,7 +77,7 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
         data, future = data[kept & ~ahead], data[kept & needed]
         if data.empty:
             return None
-    panel = read_panel(data)
+    panel = read_panel(data, None, _reads_own_weeks(args))
     progress = False if args.quiet else None
     fits = recipe_of(args, panel.period).fit_batch(panel, progress=progress)
     usable = np.isin(fits.status, ("ok", "exact", *_DOUBTFUL))
@@ -91,6 +91,10 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
     forecast = fits.forecast(args.horizon, future, progress=progress)
     table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]
     return _Result(forecast, table, np.flatnonzero(usable).tolist())
+
+
+def _reads_own_weeks(args: argparse.Namespace) -> bool:
+    return bool(args.best and args.period in (None, "all"))
 
 
 def _short_future(steps: int, horizon: int) -> str:

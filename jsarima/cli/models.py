@@ -3,6 +3,7 @@
 import argparse
 import warnings
 
+from jsarima.estimation.options import SHRUNK
 from jsarima.model import SARIMA
 from jsarima.selection.recipe import Recipe
 from jsarima.selection.seasons import Period
@@ -11,7 +12,8 @@ from jsarima.selection.seasons import Period
 def recipe_of(args: argparse.Namespace, dated_period: int | None) -> Recipe:
     """The model, and the options of its fit. `dated_period` is the dates' usual season."""
     effects = {"outliers": args.outliers, "critical": args.critical, "country": args.country}
-    effects["calendar"] = args.calendar or args.country is not None
+    implied = args.country is not None and not args.best  # which chooses its own kind of calendar
+    effects["calendar"] = SHRUNK if args.shrunk_calendar else args.calendar or implied
     effects = {name: x for name, x in effects.items() if x is not None and x is not False}
     period = args.period or dated_period
     if args.order is not None:

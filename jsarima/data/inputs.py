@@ -10,6 +10,7 @@ from jsarima.aliases import Exog, ManySeries, OneSeries, Option
 from jsarima.calendars import clock, frequency
 from jsarima.calendars.axis import Times
 from jsarima.calendars.calendar import Calendar
+from jsarima.calendars.own_week import on_own_weeks
 from jsarima.calendars.stated import stated_grid
 from jsarima.data import columns, rows
 from jsarima.data.checks import find_problems
@@ -26,7 +27,7 @@ _OUT_OF_ORDER = (
 )
 
 
-def read_series(y: OneSeries | Panel, exog: Exog = None) -> Panel:
+def read_series(y: OneSeries | Panel, exog: Exog = None, own_weeks: bool = False) -> Panel:
     """Read one series, or raise an error that says what is wrong with it."""
     if isinstance(y, Panel):
         panel = read_panel(y, exog)
@@ -34,7 +35,7 @@ def read_series(y: OneSeries | Panel, exog: Exog = None) -> Panel:
             raise ValueError(f"y must be one series, not {len(panel)}")
     else:
         part, name = rows.from_series(y)
-        panel = _build([part], _ONE_ID, exog, name=name, kind=_kind(y))
+        panel = _build([part], _ONE_ID, exog, own_weeks, name=name, kind=_kind(y))
     if panel.problems:
         raise ValueError(panel.problems[0])
     return panel
@@ -43,12 +44,17 @@ def read_series(y: OneSeries | Panel, exog: Exog = None) -> Panel:
 def read_panel(
     data: ManySeries | Panel,
     exog: Exog = None,
+    own_weeks: bool = False,
     *,
     id_col: str = "unique_id",
     time_col: str = "ds",
     target_col: str = "y",
 ) -> Panel:
-    """Read many series. One that is unusable gets an entry in `problems`."""
+    """Read many series. One that is unusable gets an entry in `problems`.
+
+    Dates that fit no calendar may keep to some weekdays or times of day, which then make theirs.
+    With `own_weeks`, so do dates that would otherwise have gaps.
+    """
     if isinstance(data, Panel):
         if exog is not None:
             raise ValueError("the data already holds its regressors: leave exog out")
@@ -56,7 +62,7 @@ def read_panel(
     keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     if not columns.is_frame(data):
         parts, ids = rows.from_collection(data)
-        return _build(parts, ids, exog, **keys)
+        return _build(parts, ids, exog, own_weeks, **keys)
     frame = rows.long_frame(data, id_col, time_col)
     if exog is None:
         others = [name for name in frame.columns if name not in keys.values()]
@@ -66,16 +72,25 @@ def read_panel(
         if target_col in names:
             raise ValueError(f"column {target_col!r} is the target, so it cannot be a regressor")
     part, ids = rows.from_long(frame, id_col, time_col, target_col, names)
-    return _build([part], ids, exog, kind=_kind(data), **keys)
+    return _build([part], ids, exog, own_weeks, kind=_kind(data), **keys)
 
 
 def _kind(data: object) -> str:
     return "polars" if columns.library(data) == "polars" else "pandas"
 
 
-def _build(parts: list[Rows], ids: pd.Index | None, exog: Exog, **labels: Option) -> Panel:
-    clocks = [term for term in split(exog, len(parts))[2] if isinstance(term, LocalClock)]
-    placed = (_place_on_clock(part, clocks[0].zone) if clocks else _place(part) for part in parts)
+def _build(
+    parts: list[Rows], ids: pd.Index | None, exog: Exog, own_weeks: bool, **labels: Option
+) -> Panel:
+    terms = split(exog, len(parts))[2]
+    clocks = [term for term in terms if isinstance(term, LocalClock)]
+    # A term's period counts steps, which a week of its own would change.
+    placed = (
+        _place_on_clock(part, clocks[0].zone)
+        if clocks
+        else _place_by_week(part, own_weeks and not terms)
+        for part in parts
+    )
     calendars, placings, part_faults = zip(*placed, strict=True)
     calendar = Calendar.join(list(calendars))
     if not len(calendar.grids):
@@ -120,6 +135,31 @@ def _place(part: Rows) -> tuple[Calendar, np.ndarray | None, dict[int, str]]:
         return Calendar((axis,), grids), positions, faults | part.faults
     grids, gapped, faults = frequency.infer_batch(axis, stamps, part.counts)
     return Calendar((axis,), grids), gapped, faults | part.faults
+
+
+def _place_by_week(
+    part: Rows, with_gaps: bool
+) -> tuple[Calendar, np.ndarray | None, dict[int, str]]:
+    """As `_place`. The series that it refuses, and any `with_gaps`, may keep weeks of their own."""
+    calendar, positions, faults = placed = _place(part)
+    if (
+        part.times is None
+        or calendar.axes != (part.times.axis,)
+        or not (faults or (with_gaps and positions is not None))
+    ):
+        return placed
+    stamps, counts = part.times.stamps, part.counts
+    places = ragged.ranges(0 * counts, counts) if positions is None else positions
+    order = stamps.argsort(kind="stable") if len(counts) == 1 else np.arange(len(stamps))
+    gapped = (
+        places[order].take(counts.cumsum() - 1, mode="clip") >= counts if len(stamps) else False
+    )
+    rows = np.flatnonzero(~calendar.known | (gapped & with_gaps))
+    calendar, ordered, moved = on_own_weeks(calendar, stamps[order], counts, places[order], rows)
+    if not moved:
+        return placed
+    places[order] = ordered
+    return calendar, places, {row: faults[row] for row in faults.keys() - moved} | part.faults
 
 
 def _place_on_clock(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jsarima.calendars.almanac import YEAR, Almanac
 from jsarima.calendars.calendar import Spacing
 from jsarima.calendars.holidays import OTHER, listing, recent
 from jsarima.calendars.rules import month_of
@@ -18,7 +19,7 @@ from jsarima.data.terms import (
     refusals,
     trading_days,
 )
-from jsarima.data.terms.public_holidays import Holidays
+from jsarima.data.terms.public_holidays import Holidays, read_place
 
 
 def with_terms(panel: Panel, terms: Iterable[Regressor]) -> Panel:
@@ -49,15 +50,35 @@ def with_terms(panel: Panel, terms: Iterable[Regressor]) -> Panel:
     ).checked()
 
 
+def typical_row(panel: Panel) -> int:
+    """A series that has the frequency of most of the panel's points."""
+    examples, which = panel.calendar.frequencies()
+    return int(examples[np.bincount(which, panel.lengths * panel.calendar.known).argmax()])
+
+
+def almanac_for(panel: Panel, country: str | None) -> Almanac | None:
+    """The columns of a shrunk calendar, if the panel's dates give it any."""
+    row, place = typical_row(panel), None if country is None else read_place(country)
+    if panel.calendar.axis(row).kind == "timedelta":
+        return None
+    return Almanac.of(panel.calendar.spacing(row), place)
+
+
+def is_a_year(panel: Panel, period: float) -> bool:
+    row = typical_row(panel)
+    if (spacing := panel.calendar.spacing(row)) is None:
+        return False
+    days = period * spacing.days * (7 / panel.calendar.axis(row).days_a_week) ** spacing.skips_days
+    return abs(days / YEAR - 1) < 0.01
+
+
 def calendar_candidates(panel: Panel, country: str | None = None) -> list[tuple[Regressor, ...]]:
     """Groups of alternative terms, of which a search keeps at most one each.
 
     They suit the frequency of most of the panel's points. A group is left out if the panel has a
     term of its kind already.
     """
-    calendar = panel.calendar
-    examples, which = calendar.frequencies()
-    row = examples[np.bincount(which, panel.lengths * calendar.known).argmax()]
+    calendar, row = panel.calendar, typical_row(panel)
     spacing = calendar.spacing(row)
     pooled = None if country is None else holidays(country, pooled=True)
     if spacing is None or spacing.days >= 365:

@@ -23,7 +23,7 @@ class Job:
     def run(self, part: pd.DataFrame, future: pd.DataFrame | None) -> tuple[pd.DataFrame, ...]:
         if not len(part):
             return self.empty
-        panel = read_panel(part, self.exog, **self.keys)
+        panel = read_panel(part, self.exog, self.recipe.reads_own_weeks, **self.keys)
         # The series of one partition may all be too short to show their dates' frequency.
         panel = replace(panel, beside_dates=not panel.calendar.axis(0).counts)
         with workers.inline():  # Dask already runs a task on each core

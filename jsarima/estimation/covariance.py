@@ -15,6 +15,7 @@ from jsarima.core.layout import Layout
 from jsarima.core.likelihood import Innovations, Sample, innovations, log_likelihood, sum_of_squares
 from jsarima.core.polynomials import difference
 from jsarima.data.panel import Panel
+from jsarima.estimation import marginal_covariance
 from jsarima.estimation.curvature import inverse_information
 from jsarima.estimation.maximize import lanes_for
 from jsarima.estimation.objective import Objective
@@ -52,13 +53,17 @@ def covariances(
     """
     y, x = padded(panel, entries.series)
     y[np.arange(y.shape[1]) >= entries.values.length[:, None]] = np.nan
-    entries, x = entries.flattened(x)
+    given, (entries, x) = entries, entries.flattened(x)
     names, design = entries.names, entries.model.design
     estimated = entries.present & ~np.isin(names, entries.values.fixed)
     held = np.where(estimated[:, : len(design)], 0, entries.values.beta)
     y = entries.model.scale.transformed(y) - combined(x, held)
     correlation = np.full((len(entries), len(names), len(names)), np.nan)
     stderr, live = np.full(estimated.shape, np.nan), entries.usable & (entries.status != EXACT)
+    for row in np.flatnonzero(live & given.has_calendar):
+        matrix = marginal_covariance.covariance(panel, given.take(np.array([row])))
+        stderr[row], live[row] = np.sqrt(matrix.diagonal()), False
+        correlation[row] = matrix / stderr[row] / stderr[row, :, None]
 
     for spec, rows in entries.model.by_differences_and_trend():
         columns = design.estimated(spec, entries.values.fixed)

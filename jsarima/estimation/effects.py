@@ -8,26 +8,25 @@ its joint maximum.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from jsarima import limits
 from jsarima.data import boxcox
-from jsarima.estimation import optional_terms, outliers
+from jsarima.estimation import optional_terms, outliers, runs
+from jsarima.estimation.gls import Group, groups, least_squares, too_large
 from jsarima.estimation.offer import Offer
-from jsarima.estimation.precision import DEPENDENT, Precision, inverse_root
+from jsarima.estimation.precision import DEPENDENT, Precision
 from jsarima.regression.block import Block
+from jsarima.regression.design import combined
 from jsarima.regression.estimates import Estimates
-from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.outcome import Note
 from jsarima.regression.scale import Scale
-from jsarima.regression.shocks import KINDS, NONE
-from jsarima.runtime import kernels
+from jsarima.regression.shocks import KINDS, NONE, RUN, Shocks
 
 _MOST_REVISIONS, _MOST_ALTERNATIONS = 8, 50
 _SETTLED = 1e-8  # a gain in the log-likelihood
-_NUMBERS_AT_ONCE, _COPIES = 2**20, 16
+_FOR_EACH_POINT = 9  # of a run, after its first: what it must gain, in variances
 _LAMBDA_FOR_ZEROS = 0.1  # near the logarithm, which a zero does not have
 _MOSTLY_EQUAL = Note(
     "Half or more of the values are equal, as in a series of mostly zeros. The others are not "
@@ -57,17 +56,45 @@ class EffectSearch:
     fit: FitModels
     vectorised: bool
 
+    @property
+    def most_revisions(self) -> int:
+        return _MOST_REVISIONS
+
+    def with_runs(self, entries: Estimates) -> Estimates:
+        """Fitted again without the runs that medians propose. `chosen` then tests each."""
+        if "RUN" not in self.offer.shock_kinds:
+            return entries
+        y, panel = self.block.transformed(entries), self.block.panel
+        y = y - combined(
+            self.block.required(entries), entries.values.beta[:, entries.model.design.required]
+        )
+        sought = entries.outcome.has_noise & ~outliers.mostly_equal(y) & ~self._too_large(entries)
+        periods = entries.model.layout.periods
+        marked = runs.find_runs(
+            np.where(sought[:, None], y, np.nan), periods[-1], (*periods[1:], *panel.seasons)
+        )
+        marked = self.without_recurring(entries, marked)
+        if not len(rows := np.flatnonzero(marked.any(1))):
+            return entries
+        times = np.argsort(~marked[rows], axis=1, kind="stable")[:, : marked.sum(1).max()]
+        present = np.take_along_axis(marked[rows], times, 1)
+        shocks = entries.shocks.replaced(times * present, np.where(present, RUN, NONE), 0.0 * times)
+        part = replace(entries.take(rows), shocks=shocks)
+        return entries.updated(
+            [(rows, self.fit(EffectSearch.estimated(self, part, revise=False), every_start=True))]
+        )
+
     def chosen(self, entries: Estimates, choose_lambda: bool = False) -> Estimates:
         """Revise the effects and fit again, until none changes. They may then move lambda."""
         settled = []
-        for _ in range(_MOST_REVISIONS):
+        for _ in range(self.most_revisions):
             revised = self.estimated(entries, revise=True)
             changed = differ(revised, entries)
             settled.append(revised.take(~changed))
             entries = revised.take(changed)
             if not changed.any():
                 break
-            entries = self.fit(entries, every_start=False)
+            entries = self.refitted(entries, every_start=False)
         entries = Estimates.join([*settled, entries])
         return self._rescaled(entries) if choose_lambda else entries
 
@@ -85,18 +112,22 @@ class EffectSearch:
             with np.errstate(invalid="ignore"):
                 gain = np.abs(entries.values.loglik - before)
             moving, every_start = entries.outcome.has_noise & (gain > _SETTLED), False
-        return self._with_notes(Estimates.join([*settled, entries]))
+        return self.with_notes(Estimates.join([*settled, entries]))
+
+    def refitted(self, entries: Estimates, *, every_start: bool) -> Estimates:
+        """After a change of the effects."""
+        return self.fit(entries, every_start=every_start)
 
     def estimated(self, entries: Estimates, *, revise: bool) -> Estimates:
         """With the effects at their least-squares values, and with `revise` chosen again too."""
         sought = entries.outcome.has_noise & ~self._too_large(entries)
         parts = [entries.take(~sought)]
-        for part, data in self._groups(entries.take(sought)):
+        for part, data in self.groups(entries.take(sought)):
             if revise and self.offer.choices:
                 part = self._choose_terms(part, data)
             if revise and self.offer.shock_kinds:
                 part = self._choose_shocks(part, data)
-            parts.append(_least_squares(part, data))
+            parts.append(least_squares(part, data))
         return Estimates.join(parts)
 
     def _rescaled(self, entries: Estimates) -> Estimates:
@@ -116,57 +147,40 @@ class EffectSearch:
             entries.take(again).with_lambda(np.maximum(lam, least)), revise=False
         )
         return Estimates.join(
-            [entries.take(~again), self.chosen(self.fit(moved, every_start=True))]
+            [entries.take(~again), self.chosen(self.refitted(moved, every_start=True))]
         )
 
-    def _with_notes(self, entries: Estimates) -> Estimates:
+    def with_notes(self, entries: Estimates) -> Estimates:
         entries = entries.noted(self._too_large(entries) & entries.outcome.has_noise, _TOO_LARGE)
         if not self.offer.shock_kinds:
             return entries
-        count = entries.shocks.present.sum(1)
+        count = (entries.shocks.present & (entries.shocks.kinds != RUN)).sum(1)
         full = (count > 0) & (count >= outliers.most_shocks(entries.values.nobs))
         equal = outliers.mostly_equal(self.block.transformed(entries)) & entries.outcome.has_noise
         return entries.noted(full, _AT_THE_BOUND, count=count).noted(equal, _MOSTLY_EQUAL)
 
     def _too_large(self, entries: Estimates) -> np.ndarray:
-        numbers = _sizes(entries, Extent.of(self.block.original(entries)))[1]
-        return _COPIES * numbers > limits.NUMBERS
+        return too_large(entries, self.block.original(entries))
 
-    def _groups(self, entries: Estimates) -> Iterator[tuple[Estimates, "_Group"]]:
-        y, x = self.block.transformed(entries), self.block.columns(entries)
-        extent, y = Extent.of(y), self.block.less_fixed(entries, y)
-        lengths, numbers = _sizes(entries, extent)
-        keys = 2 * lengths + extent.has_gaps
-        for key in np.unique(keys):
-            rows, length = np.flatnonzero(keys == key), int(key // 2)
-            pieces = min(len(rows), 1 + len(rows) * int(numbers[rows].max()) // _NUMBERS_AT_ONCE)
-            for at in np.array_split(rows, pieces):
-                part, first = entries.take(at), extent.first[at]
-                data = aligned(y[at], first, length, np.nan), aligned(x[at], first, length, 0).mT
-                yield part, self._group(part, *data, first, extent.span[at])
+    def groups(self, entries: Estimates) -> Iterator[tuple[Estimates, Group]]:
+        block = self.block
+        y, x = block.less_fixed(entries, block.transformed(entries)), block.columns(entries)
+        return ((entries.take(rows), data) for rows, data in groups(entries, y, x, self.vectorised))
 
-    def _group(
-        self, entries: Estimates, y: np.ndarray, x: np.ndarray, first: np.ndarray, span: np.ndarray
-    ) -> "_Group":
-        observed, design = ~np.isnan(y), entries.model.design
-        gaps = ~observed & (np.arange(y.shape[1]) < span[:, None])
-        each_gap = 1 + np.arange(gaps.sum(1).max())[:, None]
-        pulses = gaps[:, None] & (gaps.cumsum(1)[:, None] == each_gap)
-        free = entries.model.columns & ~design.named(entries.values.fixed)
-        free[:, design.optional] = False
-        # The differences or the mean ignore a level, but rounding does not.
-        levelled = (entries.model.lost > 0) | free[:, design.names.index("const")]
-        y = np.where(observed, y - y[:, :1] * levelled[:, None], 0)
-        known = np.concatenate([pulses, x[:, free.any(0)] * free[:, free.any(0), None]], axis=1)
-        precision = Precision.of(entries, span, y.shape[1], self.vectorised).absorbing(known)
-        return _Group(precision, y, observed, x[:, design.optional] * observed[:, None], first)
+    def places_for_shocks(self, entries: Estimates, data: Group) -> np.ndarray:
+        """(rows, kinds, time)."""
+        return data.observed[:, None] & np.isin(KINDS, self.offer.shock_kinds)[:, None]
 
-    def _choose_terms(self, entries: Estimates, data: "_Group") -> Estimates:
+    def without_recurring(self, entries: Estimates, runs: np.ndarray) -> np.ndarray:
+        """Of a mask of runs, those that the dates give no reason to expect again."""
+        return runs
+
+    def _choose_terms(self, entries: Estimates, data: Group) -> Estimates:
         optional, columns = (
             entries.model.design.optional,
             np.hstack([data.optional, data.y[:, None]]),
         )
-        gram = data.precision.absorbing(data.shocks(entries)).times(columns) @ columns.mT
+        gram = data.precision.absorbing(data.columns_of(entries.shocks)).times(columns) @ columns.mT
         # A column that the differences remove leaves only rounding.
         live = np.einsum("rii->ri", gram) > DEPENDENT**2 * 1e3 * (columns**2).sum(2)
         live[:, :-1] &= data.observed.sum(1)[:, None] >= self.offer.least_points
@@ -177,49 +191,40 @@ class EffectSearch:
         )
         return entries.with_model((..., optional), columns=chosen)
 
-    def _choose_shocks(self, entries: Estimates, data: "_Group") -> Estimates:
-        shocks, nobs, critical = entries.shocks, entries.values.nobs, self.offer.critical
+    def _choose_shocks(self, entries: Estimates, data: Group) -> Estimates:
+        nobs, critical = entries.values.nobs, self.offer.critical
         sought = ~outliers.mostly_equal(self.block.transformed(entries))
         dof = nobs - entries.model.columns.sum(1) - entries.model.arma.sum(1)
         points = data.observed.sum(1)
         rules = outliers.Rules(
-            data.observed[:, None] & np.isin(KINDS, self.offer.shock_kinds)[:, None],
+            self.places_for_shocks(entries, data),
             outliers.critical_value(points) if critical is None else np.full(len(dof), critical),
             np.minimum(outliers.most_shocks(nobs), dof // 2) * sought,
             dof,
         )
-        precision = data.precision.absorbing(data.terms(entries))
+        precision, shocks = data.precision.absorbing(data.terms(entries)), entries.shocks
+        in_runs, shocks = (
+            shocks.only(x).trimmed() for x in (shocks.kinds == RUN, shocks.kinds != RUN)
+        )
+        if in_runs.places:
+            in_runs = _confirmed(in_runs, precision.absorbing(data.columns_of(shocks)), data, rules)
+            precision = precision.absorbing(data.columns_of(in_runs))
+            rules = rules._replace(dof=dof - in_runs.present.sum(1))
         known = shocks.times - data.first[:, None], shocks.kinds.astype(int)
         times, kinds = outliers.find_shocks(precision, data.y, rules, shocks.decay, *known)
         times = np.where(kinds == NONE, 0, times + data.first[:, None])
-        return replace(entries, shocks=shocks.replaced(times, kinds, np.zeros(kinds.shape)))
-
-
-class _Group(NamedTuple):
-    """Series of like length, each from its first observation, with time last."""
-
-    precision: Precision  # with the gaps and the required columns absorbed
-    y: np.ndarray
-    observed: np.ndarray
-    optional: np.ndarray  # the columns of all the optional terms
-    first: np.ndarray
-
-    def terms(self, entries: Estimates) -> np.ndarray:
-        """The optional columns that any entry uses, and zeros for the entries that do not."""
-        used = entries.model.columns[:, entries.model.design.optional]
-        return (self.optional * used[..., None])[:, used.any(0)]
-
-    def shocks(self, entries: Estimates) -> np.ndarray:
-        times = entries.shocks.times - self.first[:, None]
-        return replace(entries.shocks, times=times).columns(self.y.shape[1])
+        shocks = shocks.replaced(times, kinds, np.zeros(kinds.shape))
+        return replace(entries, shocks=shocks.beside(in_runs) if in_runs.places else shocks)
 
 
 def with_effects_of(entries: Estimates, other: Estimates) -> Estimates:
-    """With the other entries' transforms, optional terms and shocks."""
+    """With the other entries' transforms, optional terms, shocks and shrunk calendars."""
     at = ..., entries.model.design.optional
     entries = entries.with_model(at, columns=other.model.columns[at])
     entries = entries.with_values(at, beta=other.values.beta[at])
-    return replace(entries, shocks=other.shocks).with_lambda(other.model.scale.lam)
+    return replace(entries, shocks=other.shocks, calendar=other.calendar).with_lambda(
+        other.model.scale.lam
+    )
 
 
 def differ(one: Estimates, other: Estimates) -> np.ndarray:
@@ -230,22 +235,27 @@ def differ(one: Estimates, other: Estimates) -> np.ndarray:
     return (marks[::2] != marks[1::2]).any(1)
 
 
-def _least_squares(entries: Estimates, data: _Group) -> Estimates:
-    at = ..., entries.model.design.optional
-    x, used = (
-        np.hstack([data.terms(entries), data.shocks(entries)]),
-        entries.model.columns[at].any(0),
-    )
-    weighted = data.precision.times(x)
-    root = inverse_root(weighted @ x.mT)
-    solution = (root.mT @ (root @ (weighted @ data.y[..., None])))[..., 0]
-    beta = np.zeros_like(entries.values.beta[at])
-    beta[:, used], sizes = np.split(solution, [used.sum()], axis=1)
-    return replace(entries.with_values(at, beta=beta), shocks=replace(entries.shocks, sizes=sizes))
-
-
-def _sizes(entries: Estimates, extent: Extent) -> tuple[np.ndarray, np.ndarray]:
-    """Each entry's padded length, and the numbers in its columns."""
-    lengths = np.maximum(kernels.bucket(extent.span), 128)
-    columns = extent.span - extent.seen + len(entries.model.design) + entries.model.lost
-    return lengths, lengths * columns
+def _confirmed(
+    proposed: Shocks, precision: Precision, data: Group, rules: outliers.Rules
+) -> Shocks:
+    """The runs that gain as much as a shock must, beyond what so many free points gain anyway."""
+    x, kept = data.columns_of(proposed), proposed.present.copy()
+    weighted = precision.times(np.hstack([x, data.y[:, None]]))
+    for row in np.flatnonzero(kept.any(1)):
+        count = kept[row].sum()
+        products, gram = (
+            weighted[row, :count] @ data.y[row],
+            weighted[row, :count] @ x[row, :count].T,
+        )
+        inverse = np.linalg.inv(gram + DEPENDENT * np.eye(count))
+        sizes = inverse @ products
+        variance = (weighted[row, -1] @ data.y[row] - sizes @ products) / max(
+            rules.dof[row] - count, 1
+        )
+        which = runs.numbered(proposed.times[row, :count] - data.first[row], data.observed[row])
+        for at in (np.flatnonzero(which == number) for number in np.unique(which)):
+            gain = sizes[at] @ np.linalg.solve(inverse[np.ix_(at, at)], sizes[at])
+            kept[row, at] = (
+                gain > (rules.critical[row] ** 2 + _FOR_EACH_POINT * (len(at) - 1)) * variance
+            )
+    return proposed.only(kept).trimmed()

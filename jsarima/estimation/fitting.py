@@ -8,10 +8,11 @@ import numpy as np
 
 from jsarima.data.panel import Panel
 from jsarima.estimation import covariance
-from jsarima.estimation.effects import EffectSearch
 from jsarima.estimation.estimator import Estimator
 from jsarima.estimation.offer import Offer
 from jsarima.estimation.options import Options
+from jsarima.estimation.shrinking import FINE, Shrinker
+from jsarima.estimation.shrunk_effects import search_for
 from jsarima.prediction import predict
 from jsarima.regression import refusals
 from jsarima.regression.block import Block, each_block_of, split
@@ -87,8 +88,16 @@ def _fit_series(panel: Panel, estimator: Estimator, offer: Offer, series: np.nda
         partial(estimator.in_double_precision().fit, block),
         estimator.maximiser.vectorised,
     )
-    effects = EffectSearch(block, offer, fit, vectorised)
-    return effects.joint(effects.chosen(entries, spec.box_cox == "auto"), every_start=True)
+    if offer.almanac and estimator.maximiser.optimizer is not None:
+        raise ValueError('calendar="shrunk" has an optimiser of its own: leave optimizer out.')
+    shrinker = Shrinker(block, FINE, estimator.maximiser.max_steps)
+    effects, entries = (
+        search_for(block, offer, fit, vectorised, shrinker),
+        entries.with_almanac(offer.almanac),
+    )
+    return effects.joint(
+        effects.chosen(effects.with_runs(entries), spec.box_cox == "auto"), every_start=True
+    )
 
 
 def _checked_in_double_precision(
@@ -117,8 +126,9 @@ def _refit_series(panel: Panel, old: Estimates, vectorised: bool) -> Estimates:
     entries, half_slope = _with_new_patterns(block, entries)
     theta, drift = entries.pattern.halves_slope, design.names.index("drift")
     offset = entries.pattern.effect(block.y.shape[1]) + half_slope[:, None] * block.x[..., drift]
+    offset += entries.calendar_effect(panel, block.y.shape[1])
     entries = entries.with_model((theta, drift), columns=False).with_values((theta, drift), beta=0)
-    flat, x = entries.flattened(block.x)
+    flat, x = replace(entries, calendar=None).flattened(block.x)
     options, parts = Options(method=old.values.method, fixed=fixed), []
     for spec, rows in flat.model.by_differences_and_trend():
         estimator = Estimator.of(
@@ -130,6 +140,8 @@ def _refit_series(panel: Panel, old: Estimates, vectorised: bool) -> Estimates:
         parts.append((rows, _scored(panel, estimator, part) if estimator.method == "css" else part))
     entries = entries.updated(parts).with_model((theta, drift), columns=True)
     entries = entries.with_values((theta, drift), beta=half_slope[theta])
+    learns = np.flatnonzero(entries.calendar is not None and entries.calendar.observed.any(1))
+    entries = entries.updated([(learns, Shrinker(block, FINE).maximised(entries.take(learns)))])
     still_short = np.flatnonzero((old.status == FALLBACK) & ~entries.usable)
     return entries.updated([(still_short, old.take(still_short))])
 

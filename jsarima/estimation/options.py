@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from jsarima import limits
 from jsarima.core.params import Params
 from jsarima.estimation.optimizer import check_optimizer
-from jsarima.regression.shocks import KINDS
+from jsarima.regression.shocks import KINDS, NAMES
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
@@ -23,6 +23,7 @@ Verb = TypeVar("Verb", bound=Callable[..., object])
 Start: TypeAlias = Params | Mapping[str, float] | pd.Series | pd.DataFrame
 
 COVARIANCES = {"hessian": "Hessian", "opg": "outer-product", "robust": "robust"}
+SHRUNK = "shrunk"
 _LASTING = {"lasting": True}  # marks an option that a fit keeps, and that is saved with it
 
 
@@ -37,7 +38,7 @@ class Keywords(TypedDict, total=False):
     covariance: str
     outliers: bool | Sequence[str]
     critical: float | None
-    calendar: bool
+    calendar: bool | str
     country: str | None
 
 
@@ -53,7 +54,7 @@ class Options:
     covariance: str = field(default="hessian", metadata=_LASTING)
     outliers: bool | Sequence[str] = False
     critical: float | None = None
-    calendar: bool = False
+    calendar: bool | str = False
     country: str | None = None
     dtype: DTypeLike = "float64"
     nonnegative: bool = field(default=False, metadata=_LASTING)
@@ -63,8 +64,13 @@ class Options:
             allowed = ", ".join(map(repr, COVARIANCES))
             raise ValueError(f"covariance must be one of {allowed}, not {self.covariance!r}.")
         _check_critical(self.critical, self.shock_kinds)
-        if self.calendar not in (True, False):
-            raise ValueError(f"calendar must be True or False, not {self.calendar!r}.")
+        if self.calendar not in (True, False, SHRUNK):
+            raise ValueError(f"calendar must be True, False or 'shrunk', not {self.calendar!r}.")
+        if self.calendar == SHRUNK and self.covariance != "hessian":
+            raise ValueError(
+                f"covariance={self.covariance!r} needs a gradient for each point, and a shrunk "
+                "calendar ties the points together. Leave covariance out, or give calendar=True."
+            )
         if self.country is not None and not self.calendar:
             raise ValueError("country names the holidays of the calendar: give calendar=True too.")
         if self.optimizer is not None:
@@ -80,11 +86,11 @@ class Options:
             return KINDS if self.outliers else ()
         several = isinstance(self.outliers, Iterable) and not isinstance(self.outliers, str)
         given = list(self.outliers) if several else [self.outliers]
-        if not all(isinstance(kind, str) and kind.upper() in KINDS for kind in given):
+        if not all(isinstance(kind, str) and kind.upper() in NAMES for kind in given):
             raise ValueError(
-                f"outliers must be True, False or some of {KINDS}, not {self.outliers!r}."
+                f"outliers must be True, False or some of {NAMES}, not {self.outliers!r}."
             )
-        return tuple(kind for kind in KINDS if kind in (str(x).upper() for x in given))
+        return tuple(kind for kind in NAMES if kind in (str(x).upper() for x in given))
 
     def lasting(self) -> "Options":
         """Only the options that a fit keeps."""

@@ -80,7 +80,25 @@ class Precision:
         further = inverse_root(weighted @ x.mT) @ weighted
         return replace(self, absorbed=np.concatenate([self.absorbed, further], axis=1))
 
-    def of_shocks(self, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    def shrinking(self, x: np.ndarray) -> "Precision":
+        """With these columns' coefficients, which have standard normal priors, integrated out."""
+        from scipy.linalg import solve_triangular
+
+        if not x.any():
+            return self
+        weighted = self.times(x)
+        roots = np.linalg.cholesky(weighted @ x.mT + np.eye(x.shape[1]))
+        further = [
+            solve_triangular(*pair, lower=True) for pair in zip(roots, weighted, strict=True)
+        ]
+        return replace(self, absorbed=np.concatenate([self.absorbed, further], axis=1))
+
+    def diagonal(self) -> np.ndarray:
+        return self.of_shocks(0, kinds=1)[0][:, 0]
+
+    def of_shocks(
+        self, rate: float, kinds: int = len(shocks.KINDS)
+    ) -> tuple[np.ndarray, np.ndarray]:
         """x' Q x for a shock x of each kind at each time, and the same before any absorbing.
 
         A causal filter of a later shock is that of an earlier one, delayed and cut short. So one
@@ -89,18 +107,18 @@ class Precision:
         """
         rows, _, length = self.counted.shape
         time, span = np.arange(length), length - self.counted[:, 0, ::-1].argmax(1)
-        shapes = np.broadcast_to(shocks.shapes(rate, length), (rows, len(shocks.KINDS), length))
+        shapes = np.broadcast_to(shocks.shapes(rate, length)[:kinds], (rows, kinds, length))
         spectrum = np.fft.rfft(self._differenced(shapes), 2 * length)
         first, second = np.fft.irfft(spectrum * self.filters)[..., :length] ** 2
         left = (span[:, None] - 1 - time)[:, None]
         norms = np.take_along_axis((first - second).cumsum(2), left.clip(0), 2) * (left >= 0)
         early = time[: self.polynomial.shape[1] - 1]
-        for kind in range(len(shocks.KINDS)):
+        for kind in range(kinds):
             x = shocks.columns(early, np.full_like(early, kind), rate, length)
             first, second = self._filtered(np.broadcast_to(x, (rows, *x.shape))) ** 2
             before = ~self.counted[:, 0, early]
             norms[:, kind, early] = np.where(before, (first - second).sum(2), norms[:, kind, early])
-        return norms - (against_shocks(self.absorbed, rate) ** 2).sum(1), norms
+        return norms - (against_shocks(self.absorbed, rate) ** 2).sum(1)[:, :kinds], norms
 
     def _filtered(self, x: np.ndarray) -> np.ndarray:
         """A D x and B D x."""

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from jsarima.plots import _style as style
 from jsarima.plots._time import time_axis
 
-_MARKS = ("Outlier", "o"), ("Level shift", "s"), ("Temporary change", "^")  # by the kind's code
+# By the kind's code.
+_MARKS = ("Outlier", "o"), ("Level shift", "s"), ("Temporary change", "^"), ("Run", "x")
 
 
 def draw(

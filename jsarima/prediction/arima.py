@@ -7,7 +7,7 @@ import numpy as np
 
 from jsarima import limits
 from jsarima.data.panel import Panel
-from jsarima.prediction import predict
+from jsarima.prediction import calendar_doubt, predict
 from jsarima.prediction.members import Members
 from jsarima.prediction.moving import moved
 from jsarima.prediction.normal import Normal, StudentT
@@ -47,7 +47,11 @@ class Arima(Members):
         return self._components(*predict.forecasts(panel, self.entries, future, **how))  # type: ignore[arg-type]
 
     def one_step(self, panel: Panel, vectorised: bool) -> Normal:
-        return self._components(*predict.one_step(panel, self.entries, vectorised=vectorised))
+        mean, deviation = predict.one_step(panel, self.entries, vectorised=vectorised)
+        if self.entries.has_calendar.any():
+            added = calendar_doubt.added_variance(panel, self.entries, mean.shape[1])
+            deviation = np.sqrt(deviation**2 + added)
+        return self._components(mean, deviation)
 
     def paths(
         self, panel: Panel, future: np.ndarray, count: int, rng: np.random.Generator
@@ -60,7 +64,8 @@ class Arima(Members):
             rows, entry, dof = picks == member, self.entries.take([member]), self.dof[member]
             if np.isfinite(dof):
                 noise[rows] /= np.sqrt(rng.chisquare(dof, (rows.sum(), 1)) / dof)
-            paths[rows] = predict.sample_paths(panel, entry, future, noise[None, rows])[0]
+            further = self._further_errors(member, panel, (rows.sum(), future.shape[1]), rng)
+            paths[rows] = predict.sample_paths(panel, entry, future, noise[None, rows], further)[0]
         return paths
 
     def moved(self, old: Panel, new: Panel, offsets: np.ndarray) -> Self:
@@ -89,6 +94,15 @@ class Arima(Members):
 
     def renumbered(self, series: np.ndarray) -> Self:
         return replace(self, series=series, entries=replace(self.entries, series=series))
+
+    def _further_errors(
+        self, member: int, panel: Panel, shape: tuple[int, int], rng: np.random.Generator
+    ) -> np.ndarray | float:
+        """What a member's paths (count, h) have besides its innovations."""
+        if not self.entries.has_calendar[member]:
+            return 0.0
+        loadings = calendar_doubt.loadings(panel, self.entries.take([member]), shape[1])
+        return rng.standard_normal((shape[0], loadings.shape[1])) @ loadings.T
 
     def _components(self, centre: np.ndarray, spread: np.ndarray) -> Normal:
         parts = self.weight, centre, spread, self.entries.model.scale
@@ -122,4 +136,4 @@ def shock_risk(shocks: Shocks, nobs: np.ndarray) -> np.ndarray:
 
     Counting the shocks in full would let one gross error widen every limit for good.
     """
-    return 1 + shocks.present.sum(1) * _AS_A_RESIDUAL**2 / np.maximum(nobs, 1)
+    return 1 + shocks.events * _AS_A_RESIDUAL**2 / np.maximum(nobs, 1)

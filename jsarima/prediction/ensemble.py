@@ -8,12 +8,13 @@ import numpy as np
 
 from jsarima.data.panel import Panel
 from jsarima.prediction.arima import Arima
+from jsarima.prediction.layered import Layered
 from jsarima.prediction.members import Members
 from jsarima.prediction.mixture import Mixture
 from jsarima.regression.estimates import Estimates
 
 # The kinds of member besides `Arima` that a saved file may hold.
-OTHER_KINDS: tuple[type[Members], ...] = ()
+OTHER_KINDS: tuple[type[Members], ...] = (Layered,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Ensemble:
     def __iter__(self) -> Iterator[Members]:
         """The tables that have members."""
         return (members for members in (self.arima, *self.others) if len(members))
+
+    @property
+    def arimas(self) -> list[Arima]:
+        """The tables whose members are ARIMA models of some kind."""
+        return [members for members in self if isinstance(members, Arima)]
 
     @property
     def size(self) -> int:

@@ -45,6 +45,13 @@ class Run(NamedTuple):
         mean, variance = self._launch(_predictions, (self.horizon, last), self.sample, self.end)
         return mean[:, last - h :], variance[:, last - h :]
 
+    def of_columns(self, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a single row: `predictions` of other values (pieces, time, columns) in its place."""
+        run = kernels.rows_of(self[1:6], np.zeros(len(pieces), int))
+        copies = Run(self.layout, *run, self.horizon, self.vectorised)
+        sample = copies.sample._replace(values=pieces)
+        return copies._launch(_of_columns, (self.horizon > 0,), sample, copies.end)
+
     def paths(self, values: np.ndarray, simulated: np.ndarray) -> np.ndarray:
         """See `forecast.simulate`."""
         sample = self.sample._replace(values=values)
@@ -138,6 +145,12 @@ def _predictions(layout: Layout, items: PyTree, horizon: int, last: int) -> tupl
         return mean[:, 0], variance
     steps = jnp.maximum(end + jnp.arange(-last, 0)[:, None], 0)
     return tuple(jnp.take_along_axis(x, steps, 0, mode="clip") for x in (mean[:, 0], variance))
+
+
+def _of_columns(layout: Layout, items: PyTree, fast: bool) -> tuple[jax.Array, ...]:
+    """The variances hold only at the observed points."""
+    coefficients, sample, end = items
+    return tuple(forecast.predictions(layout, coefficients, sample, horizon=int(fast), end=end))
 
 
 def _paths(layout: Layout, items: PyTree, fast: bool) -> jax.Array:

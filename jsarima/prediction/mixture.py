@@ -77,13 +77,18 @@ class Mixture:
 
     kinds: tuple[Components, ...]  # a series' weights sum to 1 over them all
     floored: np.ndarray  # (series,): whether negative outcomes count as zero
+    zero: np.ndarray | None = None  # (series, 1, h): 1 at a step that is zero for certain
 
     @classmethod
     def gather(cls, members: Sequence[tuple[np.ndarray, Components]], floored: np.ndarray) -> Self:
-        """From lists of components, each with the series that they belong to."""
+        """From lists of components, each with the series that they belong to.
+
+        A list may hold several components in a row for each of those.
+        """
         by_kind: dict[type, list[tuple[np.ndarray, Components]]] = {}
-        for pair in members:
-            by_kind.setdefault(type(pair[1]), []).append(pair)
+        for series, components in members:
+            pair = series.repeat(len(components) // max(len(series), 1)), components
+            by_kind.setdefault(type(components), []).append(pair)
         kinds = [_by_series(pairs, len(floored)) for pairs in by_kind.values()]
         total = sum(kind.weight.sum(1, keepdims=True) for kind in kinds)
         return cls(tuple(replace(kind, weight=kind.weight / total) for kind in kinds), floored)
@@ -99,7 +104,13 @@ class Mixture:
             members += [
                 (rows[np.nonzero(x.weight)[0]], x.take(x.weight > 0)) for x in mixture.kinds
             ]
-        return cls.gather(members, floored)
+        joined = cls.gather(members, floored)
+        if all(mixture.zero is None for _, mixture in parts):
+            return joined
+        zero = np.zeros((len(floored), 1, joined.horizon))
+        for rows, mixture in parts:
+            zero[rows] = 0 if mixture.zero is None else mixture.zero
+        return replace(joined, zero=zero)
 
     @classmethod
     def blend(cls, mixtures: Sequence[Self], shares: np.ndarray) -> Self:
@@ -131,10 +142,12 @@ class Mixture:
         return np.where(self.floored, np.maximum(least, 0), least)
 
     def take(self, rows: Rows) -> "Mixture":
-        return Mixture(tuple(kind.take(rows) for kind in self.kinds), self.floored[rows])
+        zero = None if self.zero is None else self.zero[rows]
+        return Mixture(tuple(kind.take(rows) for kind in self.kinds), self.floored[rows], zero)
 
     def each_step(self, change: Callable[[np.ndarray], np.ndarray]) -> "Mixture":
-        return replace(self, kinds=tuple(kind.each_step(change) for kind in self.kinds))
+        kinds = tuple(kind.each_step(change) for kind in self.kinds)
+        return replace(self, kinds=kinds, zero=None if self.zero is None else change(self.zero))
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation. Where a component has no mean, the median stands in."""
@@ -145,7 +158,7 @@ class Mixture:
             variance = variance + (mean - overall[:, None]) ** 2
         if len(unbounded := np.flatnonzero(~self.has_mean)):
             overall[unbounded] = self.take(unbounded).quantile(0.5)
-        return overall, np.sqrt((weight * variance).sum(1))
+        return self._zeroed(overall), self._zeroed(np.sqrt((weight * variance).sum(1)))
 
     def mean_of_medians(self) -> np.ndarray:
         return (self.weight[..., None] * self.each(lambda kind: kind.quantile(0.5))).sum(1)
@@ -156,7 +169,7 @@ class Mixture:
         starts = range(0, count, size)
         parts = (self.take(slice(i, i + size)) for i in starts) if count > size else [self]
         values = np.concatenate([_quantile(part, probability) for part in parts])
-        return np.where(self.floored[:, None], np.maximum(values, 0), values)
+        return self._zeroed(np.where(self.floored[:, None], np.maximum(values, 0), values))
 
     def crps(self, actual: np.ndarray) -> np.ndarray:
         """The continuous ranked probability score of each outcome.
@@ -166,7 +179,7 @@ class Mixture:
         """
         from scipy.special import ndtr
 
-        is_plain = self.weight.shape[1] == 1 and not self.floored.any()
+        is_plain = self.weight.shape[1] == 1 and not self.floored.any() and self.zero is None
         if is_plain and (score := self.kinds[0].crps(actual[:, None])) is not None:
             return score[:, 0]
         total = np.zeros_like(actual)
@@ -183,6 +196,9 @@ class Mixture:
         rows, spare = np.nonzero(self.weight == 0)
         values[rows, spare] = values[rows, self.weight.argmax(1)[rows]]
         return values
+
+    def _zeroed(self, values: np.ndarray) -> np.ndarray:
+        return values if self.zero is None else np.where(self.zero[:, 0] == 1, 0.0, values)
 
 
 def _quantile(mixture: Mixture, probability: float) -> np.ndarray:

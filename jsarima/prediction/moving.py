@@ -7,7 +7,7 @@ import numpy as np
 from jsarima.data.panel import Panel
 from jsarima.prediction import predict
 from jsarima.regression.estimates import Estimates
-from jsarima.regression.shocks import AO, LS, TC
+from jsarima.regression.shocks import LS, TC
 
 
 def moved(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Estimates:
@@ -24,7 +24,7 @@ def moved(entries: Estimates, old: Panel, new: Panel, offsets: np.ndarray) -> Es
     within = (times >= 0) & (times < new.lengths[series]) & shocks.present
     then = old.values.take(old.offsets[series] + shocks.times, mode="clip")
     same = within & (then == new.values.take(new.offsets[series] + times, mode="clip"))
-    lasts = shocks.present & (shocks.kinds != AO)
+    lasts = np.isin(shocks.kinds, (LS, TC))
     kept = same | (lasts & (within | (times < 0)))
 
     def loglik(times: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from jsarima import limits
 from jsarima.core import forecast
 from jsarima.core.likelihood import log_likelihood, sum_of_squares
 from jsarima.data.panel import Panel
+from jsarima.prediction import calendar_doubt
 from jsarima.prediction.groups import longest_lag, runs
 from jsarima.regression import refusals
 from jsarima.regression.block import each_block_of
@@ -47,6 +48,9 @@ def forecasts(
         for run in runs(part, errors, lengths[rows] + h, lag, vectorised=vectorised):
             moments = _in_units(*run.forecasts(h), trend[run.rows], part.values.sigma2[run.rows])
             mean[rows[run.rows]], deviation[rows[run.rows]] = moments
+        if part.has_calendar.any():
+            added = calendar_doubt.added_variance(panel, part, h, h)
+            deviation[rows] = np.sqrt(deviation[rows] ** 2 + added)
 
     each_block_of(entries, lengths + h, work, "Forecasting", progress)
     return mean, deviation
@@ -57,7 +61,7 @@ def one_step(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point's prediction and its standard deviation (entries, time).
 
-    They are NaN for the points that the differences use up.
+    They are NaN for the points that the differences use up. A shrunk calendar counts as known.
     """
     (errors, trend), lengths = _errors(panel, entries), panel.lengths[entries.series]
     mean, variance = np.full((2, *errors.shape), np.nan)
@@ -86,11 +90,16 @@ def steps_to_simulate(panel: Panel, h: int) -> int:
 
 
 def sample_paths(
-    panel: Panel, entries: Estimates, future: np.ndarray, noise: np.ndarray
+    panel: Panel,
+    entries: Estimates,
+    future: np.ndarray,
+    noise: np.ndarray,
+    further: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Paths (entries, paths, h) of one series, on the scale of the data.
 
-    The standardised innovations `noise` have shape (entries, paths, `steps_to_simulate`).
+    The standardised innovations `noise` have shape (entries, paths, `steps_to_simulate`). Any
+    `further` errors are added on the model's scale.
     """
     (count, paths, drawn), h = noise.shape, future.shape[1]
     errors, trend = _errors(panel, entries, future)
@@ -107,7 +116,7 @@ def sample_paths(
         values = np.repeat(run.sample.values, width, axis=2)
         values[:, steps, : part.shape[1]] = part.mT
         ahead[:, start : start + width] = run.paths(values, simulated)[:, steps, : part.shape[1]].mT
-    return entries.model.scale.restored(ahead[..., -h:] + trend[:, None, -h:])
+    return entries.model.scale.restored(ahead[..., -h:] + trend[:, None, -h:] + further)
 
 
 def smoothed(panel: Panel, entry: Estimates) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +131,8 @@ def smoothed(panel: Panel, entry: Estimates) -> tuple[np.ndarray, np.ndarray]:
         with settings.standard():
             mean, variance = _smooth(entry.model.layout, coefficients, lags, errors - level, gaps)
         errors[gaps] = np.asarray(mean) + level
-        deviation[gaps] = np.sqrt(np.asarray(variance) * entry.values.sigma2[0])
+        added = calendar_doubt.at_gaps(panel, entry, gaps) if entry.has_calendar[0] else 0
+        deviation[gaps] = np.sqrt(np.asarray(variance) * entry.values.sigma2[0] + added)
     unknown = np.isnan(panel.exog).any(1)
     return np.where(unknown, np.nan, errors + trend), np.where(unknown, np.nan, deviation)
 
@@ -149,7 +159,9 @@ def _scored(panel: Panel, entries: Estimates, lag: int, vectorised: bool) -> Est
         entries = entries.overruled(rows[broken], _BROKEN_PATTERN).with_values(
             rows, sigma2=sigma2, loglik=np.where(sigma2 > 0, loglik, np.inf), nobs=nobs
         )
-    return entries
+    return (
+        entries if entries.calendar is None else calendar_doubt.integrated(panel, entries, errors)
+    )
 
 
 def _in_units(
@@ -166,9 +178,10 @@ def _errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The transformed series less its regression, and that regression, through any `future`."""
     scale, h = entries.model.scale, 0 if future is None else future.shape[1]
-    if not (entries.values.beta.any() or entries.shocks.places or entries.pattern.levels.any()):
+    effects = entries.shocks.places or entries.pattern.levels.any() or entries.calendar
+    if not (effects or entries.values.beta.any()):
         y, _ = panel.padded(entries.series, panel.lengths[entries.series].max(initial=1) + h)
         return scale.transformed(y), np.broadcast_to(0.0, y.shape)
     y, x = padded(panel, entries.series, future)
-    trend = entries.mean(x)
+    trend = entries.mean(x) + entries.calendar_effect(panel, y.shape[1], h)
     return scale.transformed(y) - trend, trend

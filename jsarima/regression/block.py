@@ -97,8 +97,10 @@ class Block:
         return z if self.offset is None else z - self.offset[self._rows(entries)]
 
     def cleaned(self, entries: Estimates) -> np.ndarray:
-        """The transformed series less their optional terms and shocks."""
+        """The transformed series less their optional terms, shocks and shrunk calendar."""
         optional, y = entries.model.design.optional, self.transformed(entries)
+        if entries.calendar is not None:
+            y = y - entries.calendar_effect(self.panel, y.shape[1])
         if not (entries.shocks.places or entries.model.columns[:, optional].any()):
             return y
         terms = combined(self.x[self._rows(entries), :, optional], entries.values.beta[:, optional])

@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jsarima.aliases import Rows
+from jsarima.calendars.almanac import Almanac
 from jsarima.core.layout import Layout
+from jsarima.data.panel import Panel
 from jsarima.data.terms import Role
 from jsarima.regression.design import Design, Group, combined
 from jsarima.regression.models import Models
 from jsarima.regression.outcome import EXACT, Note, Outcome
 from jsarima.regression.pattern import Pattern
 from jsarima.regression.shocks import Shocks
+from jsarima.regression.shrunk import Shrunk
 from jsarima.table import Cells, Table
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
@@ -43,6 +46,7 @@ class Estimates(Table):
     shocks: Shocks
     pattern: Pattern
     outcome: Outcome
+    calendar: Shrunk | None = None
 
     @classmethod
     def blank(
@@ -94,7 +98,10 @@ class Estimates(Table):
         return self.with_outcome(self.outcome.overruled(rows, note))
 
     def mean(self, x: np.ndarray, role: Role | None = None) -> np.ndarray:
-        """What the regression adds to each transformed series, or its part that has one role."""
+        """What the regression adds to each transformed series, or its part that has one role.
+
+        A shrunk calendar's part needs the dates: see `calendar_effect`.
+        """
         beta = self.values.beta
         total = combined(
             x, beta if role is None else beta * self.model.design.where(lambda x: x.role is role)
@@ -104,6 +111,26 @@ class Estimates(Table):
         if self.pattern.levels.size and role in (None, Role.SEASON):
             total += self.pattern.effect(x.shape[1])
         return total
+
+    def calendar_effect(self, panel: Panel, length: int, h: int = 0) -> np.ndarray | float:
+        """What a shrunk calendar adds to each series and its next `h` steps."""
+        return 0.0 if self.calendar is None else self.calendar.effect(panel, self.series, length, h)
+
+    @property
+    def shrunk(self) -> Shrunk:
+        """The `calendar`, for work that needs one."""
+        if self.calendar is None:
+            raise ValueError('The fit has no shrunk calendar: fit it with calendar="shrunk".')
+        return self.calendar
+
+    @property
+    def has_calendar(self) -> np.ndarray:
+        """Which entries have learned some effect of a shrunk calendar."""
+        return self.usable & (self.calendar is not None and self.calendar.present)
+
+    def with_almanac(self, almanac: Almanac | None) -> "Estimates":
+        """Ready to learn a shrunk calendar, and with none so far."""
+        return replace(self, calendar=Shrunk.none(almanac, len(self)) if almanac else None)
 
     def within(self, layout: Layout) -> "Estimates":
         """The same models in another layout that holds them."""
@@ -140,7 +167,7 @@ class Estimates(Table):
         """With the design and the shocks that these entries had `before` they were flattened."""
         at = ..., before.of_shocks
         shocks = replace(before.shocks, sizes=self.values.beta[at]).only(self.model.columns[at])
-        return replace(self.on(before.model.design), shocks=shocks)
+        return replace(self.on(before.model.design), shocks=shocks, calendar=before.calendar)
 
     @property
     def names(self) -> list[str]:
@@ -165,8 +192,9 @@ class Estimates(Table):
 
     @property
     def estimated(self) -> np.ndarray:
-        """How many of them were estimated."""
-        return self.present.sum(1) - len(self.values.fixed)
+        """How many of them were estimated, with the variances of a shrunk calendar."""
+        variances = 0 if self.calendar is None else self.calendar.parameters
+        return self.present.sum(1) - len(self.values.fixed) + variances
 
     def criterion(self, name: str) -> np.ndarray:
         """An information criterion. Every estimated parameter counts, sigma2 too."""

@@ -92,6 +92,10 @@ class Outcome(Table):
             return self
         return self.overruled(rows[self.status[rows] == OK], note, **facts)
 
+    def without(self, remark: Note) -> "Outcome":
+        notes = np.fromiter((tuple(x for x in row if x != remark) for row in self.notes), object)
+        return replace(self, notes=notes)
+
     def reopened(self) -> "Outcome":
         """To fit again: "exact" and "not_converged" are "ok" once more, and only remarks stay."""
         rows = np.flatnonzero((self.status == EXACT) | (self.status == NOT_CONVERGED))

@@ -8,7 +8,8 @@ import numpy as np
 from jsarima.table import Table
 
 KINDS = ("AO", "LS", "TC")  # an additive outlier, a level shift and a temporary change
-AO, LS, TC = range(len(KINDS))
+NAMES = (*KINDS, "RUN")  # a point of a run is a pulse too, but stands or falls with the others
+AO, LS, TC, RUN = range(len(NAMES))
 NONE = -1
 
 _MONTHLY_DECAY = 0.7
@@ -22,7 +23,7 @@ def decay_rate(period: int | None) -> float:
 
 def shapes(rate: float, length: int) -> np.ndarray:
     """Each kind's effect from its own time on: (kinds, length)."""
-    return np.array([[0.0], [1.0], [rate]]) ** np.arange(length)
+    return np.array([[0.0], [1.0], [rate], [0.0]]) ** np.arange(length)
 
 
 def columns(times: np.ndarray, kinds: np.ndarray, rate: float, length: int) -> np.ndarray:
@@ -80,6 +81,25 @@ class Shocks(Table):
         order = np.argsort(~(kept & self.present), axis=1, kind="stable")
         rest = self.put(~kept, times=0, kinds=NONE, sizes=0)
         return rest.map(lambda x: np.take_along_axis(x, order, axis=1))
+
+    def beside(self, other: "Shocks") -> "Shocks":
+        """Each row's shocks and the other table's, in order of time."""
+        both = self.replaced(
+            *(
+                np.hstack([getattr(x, name) for x in (self, other)])
+                for name in ("times", "kinds", "sizes")
+            )
+        )
+        order = np.argsort(np.where(both.present, both.times, np.inf), axis=1, kind="stable")
+        both = both.map(lambda x: np.take_along_axis(x, order, axis=1))
+        return both.only(both.present).trimmed()
+
+    @property
+    def events(self) -> np.ndarray:
+        """How many each row has, with a run as one."""
+        in_a_run = self.kinds == RUN
+        follows = in_a_run[:, 1:] & in_a_run[:, :-1] & (np.diff(self.times) == 1)
+        return self.present.sum(1) - follows.sum(1)
 
     def trimmed(self) -> "Shocks":
         """Without the places that no row uses."""

@@ -14,13 +14,15 @@ from jsarima.data.panel import Panel
 from jsarima.data.rows import listed
 from jsarima.data.terms import evaluate
 from jsarima.prediction.moving import moved
+from jsarima.results import forecast_warnings
 from jsarima.results.batches import Batch
 from jsarima.results.solution import Solution
 
 
 def to_series(solution: Solution, y: OneSeries, exog: Exog) -> Solution:
-    new = read_series(y, _with_terms(solution.panel, exog))
-    applied = _applied(solution, _in_order(solution.panel, new))
+    old = solution.data
+    new = read_series(y, _with_terms(old, exog), _has_own_weeks(old))
+    applied = _applied(solution, _in_order(old, new))
     if applied.panel.problems:
         raise ValueError(applied.panel.problems[0])
     return applied.one()
@@ -30,13 +32,30 @@ def to_batch(batch: Batch, data: ManySeries, exog: Exog) -> Batch:
     """Each series of `data` under the parameters of the fitted one with its id, or its position."""
     old = batch.panel
     keys = {"id_col": old.id_col, "time_col": old.time_col, "target_col": old.target_col}
-    new = read_panel(data, _with_terms(old, exog, columns.is_frame(data)), **keys)
+    new = read_panel(
+        data, _with_terms(old, exog, columns.is_frame(data)), _has_own_weeks(old), **keys
+    )
     return batch.take(_sources(old, new)).on(_in_order(old, new), _applied)
 
 
+def _has_own_weeks(old: Panel) -> bool:
+    return any(axis.schedule for axis in old.calendar.axes)
+
+
 def _applied(solution: Solution, new: Panel) -> Solution:
-    old, offsets = solution.panel, _offsets(solution, new)
-    new = _in_phase(old, new, offsets)
+    return moved_to(solution, new, _offsets(solution, new))
+
+
+def moved_to(solution: Solution, new: Panel, offsets: np.ndarray) -> Solution:
+    """On data in which each series starts `offsets` points into the fitted one."""
+    old, new = solution.panel, _in_phase(solution.data, new, offsets)
+    if solution.closed:
+        closed = replace(solution.closed, data=new)
+        forecast_warnings.show_if_opened(closed)
+        opened = closed.opened()
+        return replace(
+            moved_to(solution.opened, opened, opened.elapsed - old.elapsed), closed=closed
+        )
     carried = replace(
         solution,
         entries=moved(solution.entries, old, new, offsets),
@@ -86,7 +105,7 @@ def _sources(old: Panel, new: Panel) -> np.ndarray:
 
 def _offsets(solution: Solution, new: Panel) -> np.ndarray:
     """Where each new series starts within the old one; 0 if there are no dates to match."""
-    old, offsets = solution.panel, np.full(len(new), NAT)
+    old, offsets = solution.data, np.full(len(new), NAT)
     for axis, _, part in new.calendar.groups(np.arange(len(new))):
         rows = np.arange(len(new))[part]
         for theirs, _, within in old.calendar.groups(rows):
@@ -110,6 +129,8 @@ def _offsets(solution: Solution, new: Panel) -> np.ndarray:
     timed += ["the average's seasonal pattern"] * bool(
         solution.ensemble.arima.entries.pattern.levels.any()
     )
+    timed += ["the shrunk calendar"] * bool(solution.entries.has_calendar.any())
+    timed += ["the pattern of closed times"] * bool(solution.closed)
     if lost.any() and timed:
         row = int(lost.argmax())
         which = "the new series" if len(new) == 1 else f"series {listed([new.ids[row]])}"

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jsarima import ragged
+from jsarima import limits, ragged
 from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries, Time
+from jsarima.calendars.calendar import Calendar
 from jsarima.facade import Facade
 from jsarima.regression.estimates import CRITERIA, Estimates
 from jsarima.regression.outcome import NOT_CONVERGED
-from jsarima.results import applying, saved, shocks, spans, uncertainty
+from jsarima.results import applying, calendar_effects, saved, shocks, spans, uncertainty
 from jsarima.results.batches import Batch
 from jsarima.results.collection import Collection
 from jsarima.results.fit import Fit
@@ -68,6 +69,11 @@ class BatchFit(Collection[Fit], Facade[Batch]):
                 else entries.shocks.sizes
             )
             series, times, columns = shocks.table(entries, stderr)
+            if part.closed:
+                points = np.flatnonzero(part.closed.of_data().kept)[
+                    part.panel.offsets[series] + times
+                ]
+                times = points - part.data.offsets[series]
             tables.append({"series": rows[series], "times": times} | columns)
         order = np.argsort(np.concatenate([table["series"] for table in tables]), kind="stable")
         joined = {
@@ -83,7 +89,7 @@ class BatchFit(Collection[Fit], Facade[Batch]):
         panel, values = self._panel, np.empty(len(self._panel.values))
         for rows, part in self._state.parts:
             at = ragged.ranges(panel.offsets[rows], panel.lengths[rows])
-            values[at] = shocks.cleaned(part.panel, part.entries)
+            values[at] = part.spread(shocks.cleaned(part.panel, part.entries), 0)
         points = ragged.owners(panel.lengths), ragged.ranges(0 * panel.lengths, panel.lengths)
         return panel.frame_at(*points, {panel.target_col: values})
 
@@ -116,6 +122,24 @@ class BatchFit(Collection[Fit], Facade[Batch]):
     def hqic(self) -> np.ndarray:
         """As `Fit.hqic`."""
         return self._criterion("hqic")
+
+    def calendar_effects(self, h: int = 0) -> FrameOut:
+        """A long frame of `Fit.calendar_effects`, for the series that have a fit."""
+        h, rows = (
+            limits.whole_number(h, "h", 0, limits.HORIZON),
+            np.flatnonzero(self._outcome.usable),
+        )
+        solutions = {
+            row: x for row in rows.tolist() if (x := self._state.one(row)).entries.calendar
+        }
+        if not solutions:
+            raise ValueError('No series has a shrunk calendar: fit them with calendar="shrunk".')
+        tables = [calendar_effects.table(x.panel, x.entries, h) for x in solutions.values()]
+        counts = np.array([len(table["total"]) for table in tables])
+        calendar = Calendar.join([x.panel.calendar for x in solutions.values()])
+        panel = replace(self._panel, ids=self.ids[list(solutions)], calendar=calendar)
+        columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        return panel.frame_at(ragged.owners(counts), ragged.ranges(0 * counts, counts), columns)
 
     def to_frame(self) -> FrameOut:
         """A row for each series: its model, status, reason, log-likelihood and criteria."""

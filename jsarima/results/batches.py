@@ -28,7 +28,7 @@ class Batch:
 
     @classmethod
     def whole(cls, solution: Solution) -> "Batch":
-        return cls(solution.panel, ((np.arange(len(solution.panel)), solution),))
+        return cls(solution.data, ((np.arange(len(solution.panel)), solution),))
 
     @classmethod
     def of(
@@ -88,7 +88,7 @@ class Batch:
         """The same parameters, on a panel in which each series runs on."""
 
         def continued(solution: Solution, part: Panel) -> Solution:
-            old = solution.panel
+            old = solution.data
             if part.terms is not old.terms:
                 part = replace(
                     part.without_terms(), elapsed=old.elapsed, drift_runs_on=old.drift_runs_on

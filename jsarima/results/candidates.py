@@ -85,6 +85,15 @@ class Candidates(Table):
             rows & (self.rejection == ACCEPTED) & (self.weight == 0), rejection=OUTDATED
         )
 
+    def screened_but(self, entries: Estimates) -> "Candidates":
+        """With no scores but those of these models, for the series that have a shrunk calendar."""
+        rows = np.isin(self.series, entries.series[entries.has_calendar])
+        rows &= ~np.isin(
+            np.arange(len(self)), _places(Candidates.of(entries, self.criterion), self)
+        )
+        unscored = self.put(rows, loglik=np.nan, score=np.nan)
+        return unscored.put(rows & (self.rejection == ACCEPTED), rejection=SCREENED)
+
     def rescored(self, entries: Estimates) -> "Candidates":
         """With the likelihoods and criteria of these models as they now stand."""
         new = Candidates.of(entries, self.criterion)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jsarima import limits
 from jsarima.aliases import Exog, FilePath, FrameOut, OneSeries, SeriesOut, Time, WholePeriods
 from jsarima.core.params import Params
 from jsarima.data.terms import Term
@@ -17,7 +18,16 @@ from jsarima.facade import Facade
 from jsarima.prediction import predict
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.outcome import EXACT, NOT_CONVERGED, STATUSES
-from jsarima.results import applying, fit_notes, missed_effects, saved, shocks, spans, uncertainty
+from jsarima.results import (
+    applying,
+    calendar_effects,
+    fit_notes,
+    missed_effects,
+    saved,
+    shocks,
+    spans,
+    uncertainty,
+)
 from jsarima.results.batches import Batch
 from jsarima.results.forecast import Forecast
 from jsarima.results.solution import Solution
@@ -25,6 +35,7 @@ from jsarima.results.summary import Summary, summarize
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from jsarima.model import ARFIMA, SARIMA
     from jsarima.results.diagnosis import Diagnosis
@@ -153,6 +164,7 @@ class Fit(Facade[Solution]):
         """A frame of the shocks that `outliers=True` found: time, kind, effect, stderr and t.
 
         The kinds are "AO" (one point), "LS" (a lasting shift) and "TC" (a change that fades).
+        Each point of a run, if those were sought, is a "RUN".
         With a Box-Cox transform, the effects are on its scale.
         """
         entry = self._entry
@@ -167,13 +179,14 @@ class Fit(Facade[Solution]):
     @property
     def cleaned(self) -> SeriesOut:
         """The series without the effects of its `outliers`."""
-        return self._panel.wrap(shocks.cleaned(self._panel, self._entry))
+        return self._wrap(shocks.cleaned(self._panel, self._entry), None, 0)
 
     @property
     def terms(self) -> list[Term]:
         """The model's `js.regressors` terms: those given, those it chose, and one for each shock.
 
-        Pass them as `exog=` to any verb: `fit.model.sample(y, exog=fit.terms)`.
+        Pass them as `exog=` to any verb: `fit.model.sample(y, exog=fit.terms)`. A shrunk calendar
+        is one term, whose column is its total effect, taken as known.
         """
         return [Term(term) for term in shocks.terms(self._panel, self._entry)]
 
@@ -181,19 +194,30 @@ class Fit(Facade[Solution]):
     def fitted(self) -> SeriesOut:
         """Each point's prediction from those before it; NaN for those that differences use up."""
         median = self._entry.model.scale.restored(self._one_step[0])
-        return self._panel.wrap(median[0].copy(), "fitted")
+        return self._wrap(median[0].copy(), "fitted", 0)
 
     @property
     def residuals(self) -> SeriesOut:
         """One-step errors; NaN at gaps and for the points that differences use up."""
-        return self._panel.wrap(self._errors(), "residual")
+        return self._wrap(self._errors(), "residual")
 
     @property
     def standardized_residuals(self) -> SeriesOut:
         """Residuals over their standard deviations: standard normal, if the model is right."""
-        deviation = self._one_step[1][0]
-        standardized = self._errors() / np.where(deviation > 0, deviation, np.inf)
-        return self._panel.wrap(standardized, "standardized_residual")
+        return self._wrap(self._standardized(), "standardized_residual")
+
+    def calendar_effects(self, h: int = 0) -> FrameOut:
+        """What `calendar="shrunk"` has learned, at each point and `h` more, on the model's scale.
+
+        The columns year, month, dates, easter and holidays make up the total, which has a stderr.
+
+        >>> import jsarima as js
+        >>> y = js.datasets.load("air_passengers")
+        >>> fit = js.SARIMA((0, 1, 1), box_cox=0).fit(y, calendar="shrunk")
+        >>> int(fit.calendar_effects(12)["year"][-12:].idxmax().month)
+        7
+        """
+        return self._panel.native(self._calendar_effects(h))
 
     def to_params(self) -> Params:
         """The estimates as `Params`, for the pure functions with `exog=fit.terms`."""
@@ -234,7 +258,7 @@ class Fit(Facade[Solution]):
         """
         from jsarima.results.diagnosis import diagnose
 
-        return diagnose(self, lags, period)
+        return diagnose(self._opened, lags, period)
 
     def overfit(self, *, period: WholePeriods = None) -> pd.DataFrame:
         """A table of this model and of each with one more term, with likelihood-ratio tests.
@@ -245,7 +269,7 @@ class Fit(Facade[Solution]):
         """
         from jsarima.results.overfitting import overfit
 
-        return overfit(self, period)
+        return overfit(self._opened, period)
 
     def plot_roots(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the inverse AR and MA roots in the unit circle, and return the axes."""
@@ -267,6 +291,20 @@ class Fit(Facade[Solution]):
         both = panel.values, shocks.cleaned(panel, entry)
         y, cleaned = (pd.Series(values, panel.index(0), name=panel.name) for values in both)
         return _shocks.draw(y, cleaned, entry.shocks.times[0], entry.shocks.kinds[0], ax=ax)
+
+    def plot_calendar(self, h: int = 0, *, history: int | None = None) -> "Figure":
+        """Draw the `calendar_effects` of the last `history` points and `h` more; return the figure.
+
+        By default those are two years of points.
+        """
+        from jsarima.plots import _calendar
+
+        effects, shown = (
+            self._calendar_effects(h),
+            2 * max(self._panel.seasons, default=len(self._panel.values)),
+        )
+        shown = int(shown) if history is None else limits.whole_number(history, "history", 1)
+        return _calendar.draw(effects.iloc[-(shown + h) :])
 
     def plot_likelihood(
         self, x: str, y: str, *, points: int = 61, ax: "Axes | None" = None
@@ -357,8 +395,8 @@ class Fit(Facade[Solution]):
         mean, deviation = predict.smoothed(self._panel, self._entry)
         values = self._panel.values
         filled = self._entry.model.scale.restored(mean[None])[0]
-        series = self._panel.wrap(np.where(np.isnan(values), filled, values))
-        return (series, self._panel.wrap(deviation, "stderr")) if stderr else series
+        series = self._wrap(np.where(np.isnan(values), filled, values), None, 0)
+        return (series, self._wrap(deviation, "stderr", 0)) if stderr else series
 
     def save(self, path: FilePath) -> None:
         """Write the fit and its data to one file, atomically. `js.load` reads it."""
@@ -370,7 +408,9 @@ class Fit(Facade[Solution]):
     @cached_property
     def _further_notes(self) -> list[str]:
         solution, source = self._state, self._state.origin or self._state
-        notes = missed_effects.notes(solution, np.asarray(self.standardized_residuals))
+        notes = missed_effects.notes(solution, self._standardized())
+        notes += calendar_effects.notes(self._entry)
+        notes += fit_notes.about_closed(solution.closed) if solution.closed else []
         if solution.candidates is not None and solution.has_new_data[0]:
             notes.append("The table of candidates is the search's, on the data that it was given.")
         if solution.options.covariance != "hessian" and covariance.has_rare_columns(
@@ -400,6 +440,23 @@ class Fit(Facade[Solution]):
     def _one_step(self) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = predict.one_step(self._panel, self._entry, vectorised=False)
         return np.where(np.isnan(self._panel.exog).any(1), np.nan, mean), deviation
+
+    @property
+    def _opened(self) -> "Fit":
+        return Fit(self._state.opened) if self._state.closed else self
+
+    def _wrap(self, values: np.ndarray, name: str | None, when_closed: float = np.nan) -> SeriesOut:
+        return self._state.data.wrap(self._state.spread(values, when_closed), name)
+
+    def _standardized(self) -> np.ndarray:
+        deviation = self._one_step[1][0]
+        return self._errors() / np.where(deviation > 0, deviation, np.inf)
+
+    def _calendar_effects(self, h: int) -> pd.DataFrame:
+        panel, h = self._panel, limits.whole_number(h, "h", 0, limits.HORIZON)
+        index = panel.index(0).append(panel.future_index(0, h)) if h else panel.index(0)
+        index = index if panel.kind == "pandas" else index.rename(index.name or panel.time_col)
+        return pd.DataFrame(calendar_effects.table(panel, self._entry, h), index)
 
     def _errors(self) -> np.ndarray:
         return (self._entry.model.scale.transformed(self._panel.values[None]) - self._one_step[0])[

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from jsarima.core.layout import Block
+from jsarima.data.closed import Closed
 from jsarima.data.notes import about_dates
 from jsarima.data.panel import Panel
 from jsarima.estimation.rounding import NOTICEABLE, rounding_error
@@ -13,6 +14,7 @@ from jsarima.regression.spec import Spec
 # Moduli of a block's inverse roots, in its own lag.
 _ON_THE_CIRCLE, _NEAR_THE_CIRCLE = 0.995, 0.95
 _NEARLY_NONSTATIONARY_D = 0.49
+_CLOSED_NAMED = 8
 
 
 def about_fit(entry: Estimates) -> list[str]:
@@ -47,6 +49,21 @@ def about_data(panel: Panel, entries: Estimates) -> list[str]:
     specs = [spec for spec, _ in entries.model.by_differences_and_trend()]
     seasonal_terms = any(".S." in name for name in entries.model.layout.names)
     return about_dates(panel, seasonal_terms or any(lag > 1 for s in specs for lag in s.lags))
+
+
+def about_closed(closed: Closed) -> list[str]:
+    """For a single series."""
+    names, notes = closed.names(0), []
+    if names:
+        more = f" and {len(names) - _CLOSED_NAMED} more" * (len(names) > _CLOSED_NAMED)
+        notes.append(
+            f"The series is always zero at these times: {', '.join(names[:_CLOSED_NAMED])}{more}. "
+            "They are forecast as zero, and the model sees only the others."
+        )
+    if (launch := closed.launch[0] - closed.data.elapsed[0]) > 0 and closed.launch[0]:
+        start = closed.data.calendar.label(0, launch)
+        notes.append(f"The series begins at {start}: the model ignores the zeros before it.")
+    return notes
 
 
 def on_boundary(entry: Estimates) -> list[str]:

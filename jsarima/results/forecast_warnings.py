@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jsarima.data.closed import Closed
 from jsarima.data.panel import Panel
 from jsarima.data.rows import listed
 from jsarima.prediction.mixture import Mixture
@@ -20,6 +21,19 @@ def show(warning: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("jsarima."):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def show_if_opened(closed: Closed) -> None:
+    """New data may have values at times that were always zero."""
+    data = closed.data
+    if len(points := np.flatnonzero(closed.of_data().closed & (np.nan_to_num(data.values) != 0))):
+        rows = data.offsets.searchsorted(points, "right") - 1
+        at = data.calendar.label(rows[0], points[0] - data.offsets[rows[0]])
+        show(
+            f"{data.among(np.unique(rows))}The value at {at} is ignored, since that time was "
+            "always zero and counts as closed. If that has changed, call js.forecast on all the "
+            "data."
+        )
 
 
 def of_idle_regressors(panel: Panel, entries: Estimates, future: np.ndarray) -> Iterator[str]:

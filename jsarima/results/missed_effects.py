@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from jsarima.data.with_terms import is_a_year
 from jsarima.estimation.outliers import mostly_equal
 from jsarima.regression.outcome import OK
 from jsarima.results import forecast_warnings, shocks
@@ -77,6 +78,8 @@ def _further_seasons(solution: Solution, residuals: np.ndarray) -> Iterator[str]
     usual = max(layout.period, panel.period or 1)
     possible = panel.seasons or _WITHOUT_DATES.get(layout.period, ())
     modelled = [*layout.periods[1:], *filter(None, (term.smooth_period for term in panel.terms))]
+    if solution.entries.calendar:
+        possible = tuple(period for period in possible if not is_a_year(panel, period))
     missed = [
         period
         for period in possible

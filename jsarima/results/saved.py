@@ -4,14 +4,17 @@ Every name and code in a file is spelled out here, so that no change to a class 
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsarima import limits
-from jsarima.aliases import FilePath
+from jsarima.aliases import FilePath, Json
+from jsarima.calendars.almanac import MOST_MARKS, Almanac
 from jsarima.core.layout import Factor, Layout
+from jsarima.data.closed import Closed
 from jsarima.data.panel import Panel
 from jsarima.estimation.options import LASTING, Options
 from jsarima.files import archive, saved_panel
@@ -25,6 +28,7 @@ from jsarima.regression.models import Models
 from jsarima.regression.pattern import Pattern
 from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import Shocks
+from jsarima.regression.shrunk import Shrunk
 from jsarima.results import candidates as cs, format_1
 from jsarima.results.batches import Batch
 from jsarima.results.candidates import Candidates
@@ -69,7 +73,7 @@ def restore_mixed_batch(meta: Meta, arrays: Arrays) -> Batch:
         (np.flatnonzero(owners == i), restore(meta[f"part {i}"], within(f"part {i}", arrays)))
         for i in np.unique(owners)
     )
-    agree = (np.array_equal(panel.lengths[rows], part.panel.lengths) for rows, part in parts)
+    agree = (np.array_equal(panel.lengths[rows], part.data.lengths) for rows, part in parts)
     _require(all(agree), "its parts do not fit the data")
     return Batch(panel, parts)
 
@@ -83,10 +87,12 @@ def dump(solution: Solution) -> State:
     if solution.candidates is not None:
         parts["candidates"] = _dump_candidates(solution.candidates)
     if solution.average:
-        arima = solution.average.arima
-        meta, arrays = _dump_estimates(arima.entries)
-        parts["members"] = meta, arrays | {"weight": arima.weight, "dof": arima.dof}
-        parts |= {f"members: {x.label}": ({}, vars(x)) for x in solution.average.others}
+        parts["members"] = _dump_members(solution.average.arima)
+        parts |= {
+            f"members: {x.label}": _dump_members(x) for x in solution.average.others if len(x)
+        }
+    if solution.closed:
+        parts["closed"] = _dump_closed(solution.closed)
     if solution.origin:
         parts["origin"] = dump(solution.origin)
     meta, arrays = _nested(parts)
@@ -107,14 +113,22 @@ def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution
         part = within("members", arrays)
         mixed = _restore_estimates(meta["members"], part, panel, shift)
         weight, dof = (_column(part, name, len(mixed)) for name in ("weight", "dof"))
-        others = (_restore_members(name, arrays) for name in meta if name.startswith("members: "))
+        others = (
+            _restore_members(name, meta[name], within(name, arrays), panel, shift)
+            for name in meta
+            if name.startswith("members: ")
+        )
         average = ensemble.Ensemble(Arima(mixed.series, weight, mixed, dof), tuple(others))
     if "origin" in meta:
         origin = restore(meta["origin"], within("origin", arrays), one_series=one_series)
         _require(len(origin.panel) == len(panel), "a series has no origin")
     options = Options(**{name: meta[name] for name in LASTING if name in meta})
     label = str(meta["label"])
-    return Solution(panel, entries, label, not one_series, options, candidates, average, origin)
+    closed = _restore_closed(meta["closed"], within("closed", arrays)) if "closed" in meta else None
+    _require(not closed or len(closed.data) == len(panel), "a series has no closed times")
+    return Solution(
+        panel, entries, label, not one_series, options, candidates, average, origin, closed
+    )
 
 
 def within(part: str, arrays: Arrays) -> dict[str, np.ndarray]:
@@ -129,16 +143,30 @@ def _nested(parts: Mapping[str, State]) -> State:
     return {part: meta for part, (meta, _) in parts.items()}, arrays
 
 
-def _restore_members(part: str, arrays: Arrays) -> Members:
+def _dump_members(members: Members) -> State:
+    arrays = {name: x for name, x in vars(members).items() if isinstance(x, np.ndarray)}
+    meta, estimates = _dump_estimates(members.entries) if isinstance(members, Arima) else ({}, {})
+    return meta, estimates | arrays
+
+
+def _restore_members(part: str, meta: Meta, arrays: Arrays, panel: Panel, shift: float) -> Members:
     kinds = {f"members: {kind.label}": kind for kind in ensemble.OTHER_KINDS}
     _require(part in kinds, f"its {part} need a newer jsarima")
-    return kinds[part](**within(part, arrays))
+    values: dict[str, Any] = {x.name: arrays.get(x.name) for x in fields(kinds[part])}
+    if "entries" in values:
+        values["entries"] = _restore_estimates(meta, arrays, panel, shift, of_all=False)
+    _require(len({len(x) for x in values.values()}) == 1, f"its {part} do not agree")
+    return kinds[part](**values)
 
 
 def _dump_estimates(entries: Estimates) -> State:
     (meta, arrays), values, shocks = _dump_models(entries.model), entries.values, entries.shocks
     reason, reasons = pd.factorize(entries.outcome.reasons)
     meta |= {"method": values.method, "fixed": list(values.fixed), "decay": shocks.decay}
+    if (calendar := entries.calendar) is not None:
+        meta["calendar"] = calendar.almanac.saved()
+        names = "variances", "marks", "effects", "observed", "elapsed"
+        arrays |= {f"calendar/{name}": getattr(calendar, name) for name in names}
     return meta | {"reasons": reasons.tolist()}, arrays | {
         "series": entries.series,
         "length": values.length,
@@ -157,7 +185,9 @@ def _dump_estimates(entries: Estimates) -> State:
     }
 
 
-def _restore_estimates(meta: Meta, arrays: Arrays, panel: Panel, shift: float) -> Estimates:
+def _restore_estimates(
+    meta: Meta, arrays: Arrays, panel: Panel, shift: float, of_all: bool = True
+) -> Estimates:
     if "factors" not in meta:
         meta, arrays = format_1.estimates(meta, arrays)
     design, count, places = Design.of(panel), len(arrays["series"]), arrays["shock_kinds"].shape[-1]
@@ -176,7 +206,7 @@ def _restore_estimates(meta: Meta, arrays: Arrays, panel: Panel, shift: float) -
     )
     times = _column(arrays, "shock_times", count, places, dtype=np.int64)
     kinds = _column(arrays, "shock_kinds", count, places, dtype=np.int8)
-    _require(np.isin(kinds, (-1, 0, 1, 2)).all(), "a kind of shock is unknown")
+    _require(np.isin(kinds, (-1, 0, 1, 2, 3)).all(), "a kind of shock is unknown")
     levels = _column(arrays, "pattern", count, arrays["pattern"].shape[-1])
     # Before format 3, only its pattern and its drift tell the Theta method.
     theta = {"halves_slope": levels.any(1) & model.trend[:, 1], **arrays}
@@ -186,9 +216,47 @@ def _restore_estimates(meta: Meta, arrays: Arrays, panel: Panel, shift: float) -
     outcome = oc.Outcome(status, _decode(arrays, "reason", count, notes))
     series = _column(arrays, "series", count, dtype=np.int64)
     steps = np.diff(series, prepend=-1, append=len(panel))
-    _require(np.isin(steps, (0, 1)).all() and steps[0] == steps[-1] == 1, "a series has no model")
+    _require((steps >= 0).all() and steps[0] > 0 and steps[-1] > 0, "a model has no series")
+    _require(not of_all or (steps <= 1).all(), "a series has no model")
     shocks = Shocks(times, kinds, sizes, float(meta["decay"]))
-    return Estimates(series, model, values, shocks, pattern, outcome)
+    calendar = (
+        _restore_calendar(meta["calendar"], within("calendar", arrays), count)
+        if "calendar" in meta
+        else None
+    )
+    return Estimates(series, model, values, shocks, pattern, outcome, calendar)
+
+
+def _restore_calendar(almanac: Json, arrays: Arrays, count: int) -> Shrunk:
+    restored = Almanac.restored(*almanac)
+    groups, columns = restored.shapes.shape
+    return Shrunk(
+        restored,
+        _column(arrays, "variances", count, groups),
+        _column(arrays, "marks", count, MOST_MARKS, dtype=np.int64),
+        _column(arrays, "effects", count, columns),
+        _column(arrays, "observed", count, arrays["observed"].shape[-1], dtype=bool),
+        _column(arrays, "elapsed", count, dtype=np.int64),
+    )
+
+
+def _dump_closed(closed: Closed) -> State:
+    meta, arrays = _nested({"data": saved_panel.dump(closed.data)})
+    meta |= {"skipped": list(closed.skipped), "period": closed.period}
+    meta["almanac"] = closed.almanac and closed.almanac.saved()
+    return meta, arrays | {"occasions": closed.occasions, "launch": closed.launch}
+
+
+def _restore_closed(meta: Meta, arrays: Arrays) -> Closed:
+    data = saved_panel.restore(meta["data"], within("data", arrays))
+    return Closed(
+        data,
+        _column(arrays, "occasions", len(data), arrays["occasions"].shape[-1], dtype=np.int64),
+        _column(arrays, "launch", len(data), dtype=np.int64),
+        tuple(map(int, meta["skipped"])),
+        int(meta["period"]),
+        meta["almanac"] and Almanac.restored(*meta["almanac"]),
+    )
 
 
 def _dump_candidates(tried: Candidates) -> State:

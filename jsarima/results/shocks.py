@@ -8,14 +8,15 @@ from jsarima.data.panel import Panel
 from jsarima.data.terms import Regressor, decay, pulse, step
 from jsarima.regression.design import padded
 from jsarima.regression.estimates import Estimates
-from jsarima.regression.shocks import AO, KINDS, LS
+from jsarima.regression.shocks import LS, NAMES, TC
+from jsarima.results import calendar_effects
 
 
 def table(entries: Estimates, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict]:
     """Each shock's series and position, and its columns. `stderr` is that of the shocks alone."""
     shocks = entries.shocks
     at = np.nonzero(shocks.present & entries.usable[:, None])
-    columns = {"kind": np.array(KINDS)[shocks.kinds[at]], "effect": shocks.sizes[at]}
+    columns = {"kind": np.array(NAMES)[shocks.kinds[at]], "effect": shocks.sizes[at]}
     return (
         at[0],
         shocks.times[at],
@@ -38,7 +39,7 @@ def cleaned(panel: Panel, entries: Estimates) -> np.ndarray:
 
 def labels(panel: Panel, entry: Estimates) -> list[str]:
     """The parameter name of each of one series' shocks."""
-    return [f"{KINDS[kind]}[{when(panel, time)}]" for time, kind in _of(entry)]
+    return [f"{NAMES[kind]}[{when(panel, time)}]" for time, kind in _of(entry)]
 
 
 def when(panel: Panel, position: int) -> str:
@@ -50,12 +51,13 @@ def terms(panel: Panel, entry: Estimates) -> list[Regressor]:
     kept = [
         replace(x, optional=False, elapsed=x.elapsed + int(panel.elapsed[0])) for x in panel.terms
     ]
+    kept += calendar_effects.terms(entry)
     if _needs_a_level(panel, entry):
         kept.append(step(panel.index(0)[0]))
     for time, kind in _of(entry):
         at = panel.index(0)[time]
         kept.append(
-            pulse(at) if kind == AO else step(at) if kind == LS else decay(at, entry.shocks.decay)
+            step(at) if kind == LS else decay(at, entry.shocks.decay) if kind == TC else pulse(at)
         )
     return kept
 
@@ -70,7 +72,11 @@ def beta(panel: Panel, entry: Estimates) -> np.ndarray:
     level = const + drift * panel.elapsed[0] * panel.drift_runs_on
     trend = np.array([level, drift])[entry.model.trend[0]]
     return np.r_[
-        trend, beta[design.exog], [level] * _needs_a_level(panel, entry), entry.shocks.sizes[0]
+        trend,
+        beta[design.exog],
+        [1.0] * int(entry.has_calendar[0]),
+        [level] * _needs_a_level(panel, entry),
+        entry.shocks.sizes[0],
     ]
 
 
@@ -83,13 +89,17 @@ def _needs_a_level(panel: Panel, entry: Estimates) -> bool:
 def as_regressors(panel: Panel, entry: Estimates) -> tuple[Panel, np.ndarray]:
     """One series with a given regressor for each column and shock that its fit uses.
 
-    Also returns the coefficients of that panel's design.
+    Also returns the coefficients of that panel's design. A shrunk calendar is one column.
     """
     flat, (x,) = entry.flattened(padded(panel, entry.series)[1])
     design, names = flat.model.design, [*entry.model.design.names, *labels(panel, entry)]
     used = np.arange(len(design))[design.exog][flat.model.columns[0, design.exog]]
     plain = replace(panel, exog=x[:, used], exog_names=tuple(names[i] for i in used), terms=())
-    return plain, flat.values.beta[0, np.r_[design.trend, used]]
+    beta = flat.values.beta[0, np.r_[design.trend, used]]
+    if not entry.has_calendar[0]:
+        return plain, beta
+    exog = np.column_stack([plain.exog, np.ravel(entry.calendar_effect(panel, len(x)))])
+    return replace(plain, exog=exog, exog_names=(*plain.exog_names, "calendar")), np.r_[beta, 1]
 
 
 def _of(entry: Estimates) -> list[tuple[int, int]]:

@@ -10,7 +10,9 @@ import numpy as np
 from jsarima import limits, ragged
 from jsarima.aliases import Exog, ManySeries, SeriesOut
 from jsarima.data import extend
+from jsarima.data.closed import Closed
 from jsarima.data.panel import Panel
+from jsarima.data.with_terms import with_terms
 from jsarima.estimation import fitting
 from jsarima.estimation.estimator import Estimator
 from jsarima.estimation.offer import narrowed, offered
@@ -24,6 +26,7 @@ from jsarima.regression.estimates import Estimates
 from jsarima.regression.spec import Spec
 from jsarima.results import forecast_warnings
 from jsarima.results.candidates import Candidates
+from jsarima.results.closed_steps import Steps
 from jsarima.results.forecast import Prediction
 from jsarima.runtime import precompile
 
@@ -38,6 +41,7 @@ class Solution:
     candidates: Candidates | None = None
     average: Ensemble | None = None  # what forecasts, if not the chosen models alone
     origin: "Solution | None" = None  # after `apply`, the data that the estimates came from
+    closed: Closed | None = None  # if the data has closed times, which `panel` leaves out
 
     @classmethod
     def fit(
@@ -55,6 +59,30 @@ class Solution:
     def spec(self) -> Spec:
         """The model of a solution that has a single series."""
         return self.entries.model.spec(0)
+
+    @property
+    def data(self) -> Panel:
+        """The series as they were given."""
+        return self.closed.data if self.closed else self.panel
+
+    @property
+    def opened(self) -> "Solution":
+        """As if the open times were all the data."""
+        return replace(self, closed=None) if self.closed else self
+
+    def spread(self, values: np.ndarray, when_closed: float = np.nan) -> np.ndarray:
+        """From a value for each point of `panel`, one for each of `data`."""
+        if not self.closed:
+            return values
+        closed, kept = self.closed.of_data()
+        return np.where(closed, when_closed, ragged.spread(values, np.flatnonzero(kept), len(kept)))
+
+    def open_future(self, exog: Exog, h: int) -> tuple[Steps, Exog]:
+        """With closed times: the data's next steps, and the given regressors of the open ones."""
+        data = self.data
+        steps = Steps.of(self.closed, data.lengths, limits.horizon(h, self.ensemble.size))  # type: ignore[arg-type]
+        given = steps.packed(extend.future_exog(data, exog, h)[..., : len(data.given_names)])
+        return steps, (given if len(data) > 1 else given[0]) if given.size else None
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -106,6 +134,12 @@ class Solution:
         )
 
     def forecast(self, h: int, exog: Exog, progress: bool | None = None) -> Prediction:
+        if self.closed:
+            steps, given = self.open_future(exog, h)
+            mixture = steps.spread(
+                self.opened.forecast(h, given, progress).mixture, self.entries.usable
+            )
+            return Prediction(self.data, mixture, self.label, self.data)
         future = extend.future_exog(self.panel, exog, limits.horizon(h, self.ensemble.size))
         mixture = self.predict(future, progress)
         self.warn(future, mixture)
@@ -127,16 +161,25 @@ class Solution:
     def simulate(self, h: int, paths: int, seed: int, exog: Exog) -> SeriesOut:
         """Sample paths of a single series."""
         count = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
+        if self.closed:
+            steps, given = self.open_future(exog, h)
+            drawn = np.asarray(self.opened.simulate(h, paths, seed, given))[:, steps.sources[0]]
+            return self.data.wrap_paths(np.where(steps.closed, 0.0, drawn))
         future = extend.future_exog(self.panel, exog, limits.horizon(h, count))
         self.warn(future)
         drawn = self.ensemble.paths(self.panel, future, count, seed)
         return self.panel.wrap_paths(np.maximum(drawn, 0) if self.floored[0] else drawn)
 
     def append(self, new: ManySeries, exog: Exog) -> "Solution":
-        return self.continued(extend.append(self.panel, new, exog))
+        return self.continued(extend.append(self.data, new, exog))
 
     def continued(self, panel: Panel) -> "Solution":
-        """The same parameters, on a panel in which each series runs on."""
+        """The same parameters, on data in which each series runs on."""
+        if self.closed:
+            closed = replace(self.closed, data=panel)
+            forecast_warnings.show_if_opened(closed)
+            opened = with_terms(closed.opened(), self.panel.optional_terms)
+            return replace(self.opened.continued(opened), closed=closed)
         entries = predict.with_likelihood(panel, self.entries, vectorised=self.vectorised)
         average = self.average and self.average.continued(panel, entries, self.vectorised)
         return replace(self, panel=panel, entries=entries, average=average)
@@ -172,6 +215,7 @@ class Solution:
             candidates=None if self.candidates is None else self.candidates.of_series(rows),
             average=self.average and self.average.map(lambda members: members.of_series(rows)),
             origin=self.origin and self.origin.take(rows),
+            closed=self.closed and self.closed.take(rows),
         )
 
     def one(self, row: int = 0) -> "Solution":

@@ -14,6 +14,7 @@ from jsarima.prediction.members import Members
 from jsarima.prediction.mixture import Components, Mixture
 from jsarima.regression.extent import aligned
 from jsarima.results.batches import Batch
+from jsarima.results.closed_steps import Steps
 from jsarima.results.forecast import Prediction
 from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
@@ -61,8 +62,19 @@ def over_span(
     future = batch.future(exog, limits.horizon(ahead, members)) if ahead else lambda rows: None
 
     def of_part(rows: np.ndarray, solution: Solution) -> Mixture:
-        regressors = extend.future_exog(solution.panel, future(rows), ahead) if ahead else None
-        mixture = _over_span(solution, first[rows], last[rows], known[rows], steps, regressors)
+        span, given = (first[rows], last[rows], known[rows]), future(rows)
+        if not (closed := solution.closed):
+            return on_its_calendar(solution, given, *span)
+        given = solution.open_future(given, ahead)[1] if ahead else None
+        start, stop, cut = map(closed.open_before, (span[0], span[1] + 1, span[2]))
+        mixture = on_its_calendar(solution.opened, given, start, stop - 1, cut)
+        mixture = Steps.of(closed, span[0], steps).spread(mixture, solution.entries.usable)
+        beyond = np.arange(steps) > (span[1] - span[0])[:, None, None]
+        return mixture.each_step(lambda x: np.where(beyond, np.nan, x))
+
+    def on_its_calendar(solution: Solution, given: Exog, *span: np.ndarray) -> Mixture:
+        regressors = extend.future_exog(solution.panel, given, ahead) if ahead else None
+        mixture = _over_span(solution, *span, steps, regressors)  # type: ignore[call-arg, arg-type]
         if regressors is not None:
             solution.warn(regressors, mixture)
         return mixture
@@ -81,7 +93,8 @@ def _over_span(
     ensemble, panel = solution.ensemble, solution.panel
     # Nothing can be predicted until the differences have their first points, so those stay known.
     lost = np.zeros(len(panel), int)
-    np.maximum.at(lost, ensemble.arima.series, ensemble.arima.entries.model.lost)
+    for members in ensemble.arimas:
+        np.maximum.at(lost, members.series, members.entries.model.lost)
     known = np.maximum(known, panel.first_observed + lost)
     hidden = _with_gaps(panel, known, future)
     ensemble = solution.ensemble_knowing(known).map(lambda members: members.knowing(known))
@@ -94,14 +107,19 @@ def _over_span(
                 time > last[series, None]
             )
             predictions = members.take(rows).one_step(hidden, solution.vectorised)
+            blank, starts = (
+                x.repeat(len(predictions) // len(rows), 0) for x in (blank, first[series])
+            )
             return predictions.each_step(
-                lambda x: aligned(np.where(blank, np.nan, x), first[series], steps, np.nan)
+                lambda x: aligned(np.where(blank, np.nan, x), starts, steps, np.nan)
             )
 
         columns = 1 + len(panel.exog_names)
         blocks = workers.blocks(hidden.lengths[members.series], kernels.block_size(), columns)
         parts = workers.each_block(work, blocks, "Predicting")
-        return Components.stack(parts).take(np.argsort(np.concatenate(blocks)))
+        predictions = Components.stack(parts)
+        owners = np.concatenate(blocks).repeat(len(predictions) // len(members))
+        return predictions.take(np.argsort(owners, kind="stable"))
 
     return Mixture.gather([(x.series, over_the_span(x)) for x in ensemble], solution.floored)
 

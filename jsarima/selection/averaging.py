@@ -17,10 +17,9 @@ from jsarima.prediction.ensemble import Ensemble
 from jsarima.prediction.members import Members
 from jsarima.regression.block import Block
 from jsarima.regression.estimates import Estimates
-from jsarima.regression.extent import Extent
 from jsarima.regression.outcome import OK
-from jsarima.regression.shocks import AO, LS
 from jsarima.results.candidates import Candidates
+from jsarima.selection import readings, weights
 from jsarima.selection.rivals import arima_rivals
 from jsarima.selection.search import Search
 
@@ -30,7 +29,6 @@ RIVALS: tuple[Callable[[Block, Search, Estimates], Members], ...] = (arima_rival
 
 MODELS_OF_THE_SEARCH = 3
 _TEMPERATURE = 4.0  # what a log score is divided by
-_LEAST_WEIGHT = 0.01
 
 
 def average_models(
@@ -46,20 +44,19 @@ def average_models(
     scores = np.where(ensemble.weight > 0, 0, -np.inf)
     scores[competes] = _log_scores(block, search, ensemble.only(competes)) / _TEMPERATURE
     scores[competes] += np.log(ensemble.weight[competes])
-    ensemble = ensemble.reweighted(_softmax(scores, ensemble.series))
+    ensemble = ensemble.reweighted(weights.softmax(scores, ensemble.series))
 
     is_chosen = np.diff(ensemble.arima.series, prepend=-1) > 0
     searched = _shared_among_leaders(
         ensemble.arima.take(is_chosen), leaders, search.options.criterion
     )
     rivals = ensemble.arima.take(~is_chosen)
-    ensemble = _pruned(Ensemble.of([searched, rivals, *ensemble.others]))
+    ensemble = weights.pruned(Ensemble.of([searched, rivals, *ensemble.others]))
     candidates = candidates.including(rivals.entries.take(rivals.entries.usable))
     candidates = candidates.weighted(ensemble.arima.entries, ensemble.arima.weight)
-    arima = ensemble.arima
-    if "LS" in search.offer.shock_kinds:
-        arima = _with_both_readings(arima, Extent.of(block.original(arima.entries)).last)
-    return candidates, replace(ensemble, arima=arima.widened())
+    return candidates, replace(
+        ensemble, arima=readings.mixed(block, search, ensemble.arima.widened())
+    )
 
 
 def _log_scores(block: Block, search: Search, ensemble: Ensemble) -> np.ndarray:
@@ -84,34 +81,4 @@ def _shared_among_leaders(chosen: Arima, leaders: Estimates, criterion: str) -> 
     entries = Estimates.join([chosen.entries, runners_up])
     scores = np.where(entries.status == OK, entries.criterion(criterion), 0)
     weight = chosen.weight[np.searchsorted(chosen.series, entries.series)]
-    return Arima.of(entries, weight * _softmax(-scores / 2, entries.series))
-
-
-def _pruned(ensemble: Ensemble) -> Ensemble:
-    """Without the slightest members. Each series keeps its weightiest ARIMA."""
-    arima, kept = ensemble.arima, ensemble.weight >= _LEAST_WEIGHT
-    kept[: len(arima)] |= arima.weight == _group_maximum(arima.weight, arima.series)
-    series, weight = ensemble.series[kept], ensemble.weight[kept]
-    return ensemble.only(kept).reweighted(weight / np.bincount(series, weight)[series])
-
-
-def _with_both_readings(members: Arima, last: np.ndarray) -> Arima:
-    """A shock at the last point fits as well whether it passes or stays, so each gets half."""
-    shocks = members.entries.shocks
-    doubtful = shocks.at(last) & (shocks.kinds == AO)
-    copies = 1 + doubtful.any(1)
-    source = np.arange(len(members)).repeat(copies)
-    entries, second = members.entries.take(source), np.diff(source, prepend=-1) == 0
-    shocks = entries.shocks.put(doubtful[source] & second[:, None], kinds=LS)
-    return Arima.of(replace(entries, shocks=shocks), (members.weight / copies)[source])
-
-
-def _group_maximum(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    maxima = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(maxima, groups, values)
-    return maxima[groups]
-
-
-def _softmax(log_weight: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    weight = np.exp(log_weight - _group_maximum(log_weight, groups))
-    return weight / np.bincount(groups, weight)[groups]
+    return Arima.of(entries, weight * weights.softmax(-scores / 2, entries.series))

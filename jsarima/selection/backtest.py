@@ -17,6 +17,7 @@ from jsarima.facade import unwrap
 from jsarima.model import SARIMA
 from jsarima.prediction.mixture import Mixture
 from jsarima.results.batches import Batch
+from jsarima.results.closed_steps import Steps
 from jsarima.results.forecast import read_levels
 from jsarima.results.solution import Solution
 from jsarima.selection import scores
@@ -82,9 +83,10 @@ def backtest(
         recipe = recipe.changed(period=period)
     sampling = _read_posterior(posterior, recipe, refit)
     if kinds.is_one_series(data):
-        panel = read_series(data, exog)
+        panel = read_series(data, exog, recipe.reads_own_weeks)
     else:
-        panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+        keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
+        panel = read_panel(data, exog, recipe.reads_own_weeks, **keys)
     windows = limits.whole_number(windows, "windows", 1)
     step = limits.whole_number(step, "step", 1)
     h = limits.horizon(h, 32 * len(panel) * windows)
@@ -120,7 +122,7 @@ def backtest(
     given, period = panel.without_terms().exog[points], period or getattr(model, "period", None)
     mixture = batch.mixed(lambda at, part: _predicted(part, given[at]))
     rival = batch.mixed(lambda _, part: _seasonal_naive(part, h, _season(part, period)))
-    scale = batch.each(lambda part: _mean_seasonal_change(part.panel, _season(part, period)))
+    scale = batch.each(lambda part: _mean_seasonal_change(part.data, _season(part, period)))
 
     actual, scale = actual.reshape(*ends.shape, h), scale.reshape(*ends.shape, 1)
     columns, loss = scores.losses(mixture, actual, scale, levels)
@@ -144,7 +146,7 @@ def _read_posterior(posterior: object, recipe: Recipe, refit: bool) -> dict[str,
         raise TypeError(f"posterior must be True, False or a dict of arguments, not {posterior!r}.")
     if posterior is False:
         return None
-    if recipe.suited:
+    if recipe.is_best:
         raise ValueError("'best' has no posterior. Give 'auto' or a model, or drop posterior=.")
     if not refit:
         raise ValueError("A posterior takes in each new point, so it needs refit=True.")
@@ -166,6 +168,10 @@ def _sampled(
 
 def _predicted(solution: Solution, given: np.ndarray) -> Mixture:
     """The steps whose given regressors are these. One that lacks a value has no forecast."""
+    if solution.closed:
+        ahead = Steps.of(solution.closed, solution.data.lengths, given.shape[1])
+        opened = _predicted(solution.opened, ahead.packed(given))
+        return ahead.spread(opened, solution.entries.usable)
     panel, future = solution.panel, given
     if panel.terms:
         steps = np.full(len(panel), given.shape[1])
@@ -178,14 +184,16 @@ def _predicted(solution: Solution, given: np.ndarray) -> Mixture:
 
 def _season(solution: Solution, period: Option) -> int:
     """That of the scores: the shortest that was given, or else the model's, or the dates'."""
-    seasons = solution.entries.model.layout.periods[1:] or (solution.panel.period or 1,)
+    skips = solution.closed and solution.closed.skipped  # the model then counts only open steps
+    seasons = () if skips else solution.entries.model.layout.periods[1:]
+    seasons = seasons or (solution.data.period or 1,)
     given: Any = [] if isinstance(period, str | None) else np.ravel(period)
     return limits.whole_number(round(min(given, default=seasons[0])), "period", 1, limits.PERIOD)
 
 
 def _seasonal_naive(solution: Solution, h: int, period: int) -> Mixture:
     naive = SARIMA((0, 0, 0), (0, 1, 0, period)) if period > 1 else SARIMA((0, 1, 0))
-    bare = solution.panel.without_regressors().checked()
+    bare = solution.data.without_regressors().checked()
     fits = Solution.fit(unwrap(naive), bare, Options(), vectorised=True, progress=False)
     return fits.predict(np.zeros((len(bare), h, 0)), progress=False)
 

@@ -47,10 +47,11 @@ def forecast(
     limits.horizon(h)
     recipe, many = BEST.changed(period=period, country=country), not columns.is_one_series(data)
     if many:
-        panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+        keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
+        panel = read_panel(data, exog, recipe.reads_own_weeks, **keys)
         fit: FitOut = recipe.fit_batch(panel, progress=progress)
     else:
-        fit = recipe.fit(read_series(data, exog), progress=progress)
+        fit = recipe.fit(read_series(data, exog, recipe.reads_own_weeks), progress=progress)
     batch = unwrap(fit) if many else Batch.whole(unwrap(fit))
     limited = (note for part in batch for note in describe_limits(part, period is not None))
     notes = [*describe(fit), *dict.fromkeys(limited)]

@@ -20,6 +20,7 @@ from jsarima.results.candidates import Candidates
 from jsarima.results.solution import Solution
 from jsarima.runtime import kernels, workers
 from jsarima.selection.averaging import MODELS_OF_THE_SEARCH, average_models
+from jsarima.selection.calendar_average import average_with_calendar
 from jsarima.selection.differences import choose_differences, hides_a_season, lowered
 from jsarima.selection.options import fit_options
 from jsarima.selection.orders import effect_search, search_orders
@@ -28,7 +29,7 @@ from jsarima.selection.search import Search
 _BOARD_NUMBERS = 2**24
 _CYCLES_FOR_A_PILOT = 2.5
 _SHORT = Note("The series is short ({seen} observations), so the search left out {left_out}.")
-_HIDDEN_SEASON = Note(
+HIDDEN_SEASON = Note(
     "One season of the period is never observed, so there is no seasonal difference, and the "
     "forecasts for that season mean little."
 )
@@ -70,24 +71,29 @@ def _choose_in_block(
 ) -> tuple[Estimates, Candidates, Ensemble | None]:
     block, average = Block.of(panel, np.sort(series)), None
     blank = block.blank(search.largest, levelled=search.options.constant)
+    blank = blank.with_almanac(search.offer.almanac)
     leaders, candidates = (_search_with_effects if search.offer else _search)(block, search, blank)
     best = _best(leaders)
     if search.offer:
         best = effect_search(block, search).joint(best, every_start=False)
         candidates = candidates.rescored(best)
-    if search.options.average:
+    if search.offer.almanac:  # the others were scored on the series less the calendar's effects
+        candidates = candidates.screened_but(best)
+    if search.options.average and search.offer.almanac:
+        candidates, average = average_with_calendar(block, search, best, candidates)
+    elif search.options.average:
         candidates, average = average_models(block, search, best, leaders, candidates)
     else:
         candidates = candidates.weighted(best, np.ones(len(best)))
     hidden = hides_a_season(block.y, search.layout.period) & (best.status == OK)
-    return _noted_if_short(best, search).noted(hidden, _HIDDEN_SEASON), candidates, average
+    return _noted_if_short(best, search).noted(hidden, HIDDEN_SEASON), candidates, average
 
 
 def _search(block: Block, search: Search, entries: Estimates) -> tuple[Estimates, Candidates]:
     """Differences and then the leading orders, for the series less their effects."""
     y, exog = block.cleaned(entries), block.required(entries)
     entries = entries.with_model(differences=choose_differences(y, exog, search))
-    keep = MODELS_OF_THE_SEARCH if search.options.average else 1
+    keep = MODELS_OF_THE_SEARCH if search.options.average and not search.offer.almanac else 1
     return search_orders(entries, y, exog, search, keep)
 
 
@@ -97,6 +103,8 @@ def _search_with_effects(
     """Search with a pilot's effects, and again where the chosen model finds different ones."""
     entries = with_effects_of(blank, _pilot(block, search, blank))
     leaders, candidates = _search(block, search, entries)
+    if search.offer.almanac:
+        return leaders, candidates
     revised = effect_search(block, search).chosen(_best(leaders))
     changed = differ(revised, entries)
     if not changed.any():
@@ -127,11 +135,17 @@ def _pilot(block: Block, search: Search, blank: Estimates) -> Estimates:
     regular = np.array([term in (("ar", 1, 1), ("ma", 1, 1)) for term in layout.terms], bool)
     seasonal_ma = np.array([term == ("ma", layout.period, 1) for term in layout.terms], bool)
     arma = regular | (seasonal_ma & differences[:, 1:].any(1, keepdims=True))
+    if search.offer.shock_kinds:  # or else a longer season would look like many shocks
+        longer = np.array(
+            [(period > layout.period, lag) == (True, 1) for _, period, lag in layout.terms], bool
+        )
+        cycles = Extent.of(y).span[:, None] / [period for _, period, _ in layout.terms]
+        arma |= longer & (cycles >= _CYCLES_FOR_A_PILOT)
     model = blank.model.put(..., differences=differences, arma=arma).with_constant(
         differences.sum(1) == 0
     )
     effects = effect_search(block, search)
-    pilot = effects.fit(replace(blank, model=model), every_start=True)
+    pilot = effects.with_runs(effects.fit(replace(blank, model=model), every_start=True))
     return effects.chosen(pilot, choose_lambda=search.options.box_cox == "auto")
 
 

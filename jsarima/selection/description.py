@@ -8,9 +8,9 @@ import numpy as np
 from jsarima.facade import unwrap
 from jsarima.results import shocks
 from jsarima.results.batch import BatchFit
+from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
-from jsarima.selection.policy import policy_for
 
 _SHOCKS_NAMED = 5
 
@@ -23,20 +23,25 @@ def describe(fit: Fit | BatchFit) -> list[str]:
         return [
             "Each series had its own search, and its forecast averages about "
             f"{models / len(fit):.0f} models.",
-            *(note for part in batch for note in _of_seasons(part)),
+            *_of_seasons(batch),
             *describe_effects(fit),
             "A series that is never negative has no negative forecast or limit.",
             *[f'The status of {troubled:,} series is not "ok": see fit.status and fit.reason.']
             * bool(troubled),
         ]
     solution = unwrap(fit)
-    count, arima = solution.ensemble.size, solution.ensemble.arima
+    count = solution.ensemble.size
     notes = [f"The search chose {solution.spec}."]
     if count > 1:
-        bent = arima.weight[arima.entries.model.scale.has_transform].sum()
+        bent = sum(
+            x.weight[x.entries.model.scale.has_transform].sum() for x in solution.ensemble.arimas
+        )
         notes[0] += f" The forecast averages {count} models"
         notes[0] += f", with {bent:.0%} of the weight on a Box-Cox scale."
-    notes += describe_effects(fit) or ["It found no outliers or shifts, and added no regressors."]
+    notes += describe_effects(fit) or [
+        "It found no outliers or shifts"
+        + ("." if solution.entries.calendar else ", and added no regressors.")
+    ]
     if not (solution.panel.values < 0).any():
         notes.append("The series is never negative, so neither are the forecasts and their limits.")
     return notes + fit.notes
@@ -58,6 +63,10 @@ def describe_effects(fit: Fit | BatchFit) -> list[str]:
     notes = [
         f"Including {term} improved the fit of {count:,} series." for term, count in users.items()
     ]
+    if count := batch.each(lambda part: part.entries.has_calendar).sum():
+        notes.append(f"A shrunk calendar has effects in {count:,} series (fit.calendar_effects()).")
+    if count := sum(len(part.panel) for part in batch if part.closed):
+        notes.append(f"{count:,} series are always zero at some times, which are forecast as zero.")
     counts = batch.each(lambda part: part.entries.shocks.present.sum(1))
     return notes + [
         f"{(counts > 0).sum():,} series have {counts.sum():,} shocks (fit.outliers)."
@@ -67,20 +76,18 @@ def describe_effects(fit: Fit | BatchFit) -> list[str]:
 def describe_limits(solution: Solution, has_period: bool) -> Iterator[str]:
     """What `js.forecast` did not try on this data."""
     layout = solution.entries.model.layout
-    if not policy_for(len(layout.periods[1:])).suits_shocks:
-        yield (
-            "With lags at several seasons, no shocks were sought. js.auto_sarima and "
-            "js.auto_sarima_batch seek them with outliers=True."
-        )
+    if solution.origin and len(solution.panel) > 1:
+        count = solution.origin.panel.observed_before(solution.origin.panel.lengths).max()
+        yield f"Longer series had their models chosen and estimated on the last {count:,} points."
     if not has_period and layout.period == 1 and solution.panel.lacks_dates:
         yield "The data has no dates, so no season was tried. If it has one, give period=."
 
 
-def _of_seasons(solution: Solution) -> Iterator[str]:
-    entries = solution.entries
-    for i, period in enumerate(entries.model.layout.periods[1:], 1):
-        seasonal = np.array([term[1] == period for term in entries.model.layout.terms], bool)
-        count = (
-            entries.model.arma[:, seasonal].any(1) | (entries.model.differences[:, i] > 0)
-        ).sum()
+def _of_seasons(batch: Batch) -> Iterator[str]:
+    counts = Counter[int]()
+    for model in (part.entries.model for part in batch):
+        for i, period in enumerate(model.layout.periods[1:], 1):
+            seasonal = np.array([term[1] == period for term in model.layout.terms], bool)
+            counts[period] += (model.arma[:, seasonal].any(1) | (model.differences[:, i] > 0)).sum()
+    for period, count in counts.items():
         yield f"The chosen model has a season of period {period} for {count:,} series."

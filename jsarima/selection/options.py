@@ -38,7 +38,7 @@ class SearchOptions:
     nonnegative: bool = False
     outliers: bool | Sequence[str] = False
     critical: float | None = None
-    calendar: bool = False
+    calendar: bool | str = False
     country: str | None = None
     covariance: str = "hessian"
 

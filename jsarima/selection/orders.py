@@ -8,6 +8,8 @@ import numpy as np
 from jsarima.core.layout import SHORT_SEASON
 from jsarima.estimation.effects import EffectSearch
 from jsarima.estimation.objective import Objective
+from jsarima.estimation.shrinking import Shrinker
+from jsarima.estimation.shrunk_effects import search_for
 from jsarima.estimation.starts import off_the_circle
 from jsarima.regression.block import Block
 from jsarima.regression.design import Design
@@ -89,7 +91,7 @@ def effect_search(block: Block, search: Search) -> EffectSearch:
         y, exog = block.cleaned(entries), block.required(entries)
         return fit_orders(entries, y, exog, search, every_start=every_start)
 
-    return EffectSearch(block, search.offer, fit, search.vectorised)
+    return search_for(block, search.offer, fit, search.vectorised, Shrinker(block))
 
 
 def new_board(

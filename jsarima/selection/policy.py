@@ -10,10 +10,9 @@ class Policy(NamedTuple):
     rejects_roots: bool  # whether a root near the unit circle rules a model out
     cycles_for_a_drift: int  # of the longest season, that a series needs to be given a drift
     seasons_in_kpss: int  # how many of the longest season the test for d allows correlation over
-    suits_shocks: bool  # whether `js.forecast` seeks shocks
 
 
-ONE_SEASON = Policy(limits.SEASONAL_ORDER, True, 0, 0, True)
+ONE_SEASON = Policy(limits.SEASONAL_ORDER, True, 0, 0)
 
 SEVERAL_SEASONS = Policy(
     most_seasonal_order=1,
@@ -24,9 +23,6 @@ SEVERAL_SEASONS = Policy(
     cycles_for_a_drift=10,
     # The seasons that keep no difference leave slow swings, which are no sign of a unit root.
     seasons_in_kpss=1,
-    # Shocks are first sought under a model of the shortest season, to which a longer one looks like
-    # many of them. That is slow, and removing them worsens the forecast.
-    suits_shocks=False,
 )
 
 

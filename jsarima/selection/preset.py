@@ -1,25 +1,141 @@
 """The search of `js.forecast`: everything is on, as far as the data's dates allow."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
+import numpy as np
+
+from jsarima.calendars.almanac import YEAR
+from jsarima.calendars.occasions import Kind, kind_of
+from jsarima.data.closed import Closed
 from jsarima.data.panel import Panel
+from jsarima.data.with_terms import typical_row
+from jsarima.estimation.options import SHRUNK
+from jsarima.regression.outcome import Note
+from jsarima.regression.shocks import NAMES
+from jsarima.results import applying
+from jsarima.results.batches import Batch
+from jsarima.results.solution import Solution
+from jsarima.selection import closures
 from jsarima.selection.auto import AutoSARIMA
-from jsarima.selection.policy import policy_for
-from jsarima.selection.seasons import seasons_for
+from jsarima.selection.choose import HIDDEN_SEASON
 
 # Removing a slight shock, which is often part of a trend, costs a forecast more than it gains.
-SEARCH = AutoSARIMA(average=True, nonnegative=True, outliers=True, critical=5.0, calendar=True)
+SEARCH = AutoSARIMA(average=True, nonnegative=True, outliers=NAMES, critical=5.0, calendar=True)
+
+_WINDOW, _WIDEST_WINDOW = 2000, 20_000  # points
+_YEARS, _CYCLES = 2.05, 12  # that a window holds, within those bounds
+_RECENT = Note("The models were chosen and estimated on the last {count:,} points.")
+
+Solve = Callable[[AutoSARIMA, Panel], Batch]
 
 
-def suited(search: AutoSARIMA, panel: Panel, asked: Collection[str]) -> AutoSARIMA:
-    """For series of one frequency. The options that the user `asked` for stay as they are."""
+def solved(search: AutoSARIMA, panel: Panel, asked: Collection[str], solve: Solve) -> Batch:
+    """Series of one frequency. The options that the user `asked` for stay as they are."""
     if search.country is not None and panel.lacks_dates:
         raise ValueError("country needs dates: give the series a date index or column.")
+
+    def closed_in(part: Panel) -> Closed | None:
+        given = _given_periods(search)
+        period = given[0] if len(given) == 1 and isinstance(given[0], int) else part.period or 1
+        return closures.find_closed(part, period, search.country)
+
+    def alike(part: Panel) -> Batch:
+        closed = everything if part is panel else closed_in(part)
+        if closed is None:
+            return _on_recent_points(_suited(search, part, asked), part, solve)
+        closed = replace(closed, skipped=closures.patterns(closed)[0] or ())
+        opened = closed.opened()
+        suited = _suited(_in_open_steps(search, closed, opened), opened, asked)
+        batch = _on_recent_points(suited, opened, solve)
+        return Batch.joined(
+            part, [(rows, _with_closed(x, closed, rows)) for rows, x in batch.parts]
+        )
+
+    if (everything := closed_in(panel)) is None:
+        return alike(panel)
+    patterns = closures.patterns(everything)
+    numbers = {pattern: number for number, pattern in enumerate(dict.fromkeys(patterns))}
+    return Batch.of(panel, alike, np.array([numbers[pattern] for pattern in patterns]))
+
+
+def _suited(search: AutoSARIMA, panel: Panel, asked: Collection[str]) -> AutoSARIMA:
     period = "all" if search.period is None and panel.seasons else search.period
-    calendar = search.calendar and ("calendar" in asked or not panel.lacks_dates)
-    search = replace(search, period=period, calendar=calendar)
-    policy = policy_for(len(seasons_for(period, panel, search.D, exact=search.exact).lagged))
-    if policy.suits_shocks or "outliers" in asked or "critical" in asked:
+    calendar = search.calendar
+    if "calendar" not in asked:
+        calendar = calendar and not panel.lacks_dates
+        # Months have too few calendar effects to need shrinking, and hours seldom span years.
+        calendar = SHRUNK if calendar and 1 <= _days_in_a_step(panel) < 28 else calendar
+    if calendar == SHRUNK:  # the calendar leaves little for high orders, and they slow every member
+        search = replace(search, max_p=3, max_q=3, max_P=1, max_Q=1)
+    return replace(search, period=period, calendar=calendar)
+
+
+def _given_periods(search: AutoSARIMA) -> list[float]:
+    period = search.period
+    return [] if isinstance(period, str | None) else np.ravel(np.array(period, object)).tolist()
+
+
+def _days_in_a_step(panel: Panel) -> float:
+    """Of the open days, or 0 without dates."""
+    spacing = panel.calendar.spacing(typical_row(panel))
+    return spacing.days if spacing else 0
+
+
+def _in_open_steps(search: AutoSARIMA, closed: Closed, opened: Panel) -> AutoSARIMA:
+    """With any periods that were given counted on the calendar that skips the closed times."""
+    if not (closed.skipped and _given_periods(search)):
         return search
-    return replace(search, outliers=False, critical=None)
+    days, size = (_days_in_a_step(panel) for panel in (closed.data, opened))
+    weekdays = opened.calendar.axis(0).days_a_week
+    before = weekdays + np.count_nonzero(kind_of(np.array(closed.skipped)) == Kind.WEEKDAY)
+    steps = (
+        x * days / size * (weekdays / before if x * days > 1 else 1) for x in _given_periods(search)
+    )
+    return replace(search, period=[round(x, 6) for x in steps if x >= 2] or 1)
+
+
+def _with_closed(solution: Solution, closed: Closed, rows: np.ndarray) -> Solution:
+    entries = solution.entries
+    entries = entries.with_outcome(entries.outcome.without(HIDDEN_SEASON))
+    return replace(
+        solution,
+        entries=entries,
+        closed=closed if len(rows) == len(closed.data) else closed.take(rows),
+    )
+
+
+def _on_recent_points(search: AutoSARIMA, panel: Panel, solve: Solve) -> Batch:
+    """To bound the work, a long series is fitted on its last points, and then filtered whole."""
+    window = _window(search, panel)
+
+    def alike(part: Panel) -> Batch:
+        starts = _starts(part, window)
+        if not starts.any():
+            return solve(search, part)
+        batch = solve(search, part.window(np.arange(len(part)), starts, part.lengths))
+        return batch.on(part, whole)
+
+    def whole(solution: Solution, part: Panel) -> Solution:
+        entries = solution.entries.noted(solution.entries.usable, _RECENT, count=window)
+        return applying.moved_to(replace(solution, entries=entries), part, -_starts(part, window))
+
+    return Batch.of(panel, alike, _starts(panel, window) > 0)
+
+
+def _starts(panel: Panel, window: int) -> np.ndarray:
+    """Where each series' last so many observations begin, or 0 if it has no more."""
+    seen, ends = np.flatnonzero(~np.isnan(panel.values)), panel.observed_before(panel.lengths)
+    first = seen.take(ends.cumsum() - window, mode="clip") if len(seen) else 0
+    is_long = (ends > window) & ~np.isin(np.arange(len(panel)), list(panel.problems))
+    return np.where(is_long, first - panel.offsets[:-1], 0)
+
+
+def _window(search: AutoSARIMA, panel: Panel) -> int:
+    row = typical_row(panel)
+    if (spacing := panel.calendar.spacing(row)) is None:
+        wanted = _CYCLES * max(_given_periods(search), default=1)
+    else:
+        week = panel.calendar.axis(row).days_a_week if spacing.skips_days else 7
+        wanted = _YEARS * YEAR * week / 7 / spacing.days
+    return int(np.clip(wanted, _WINDOW, _WIDEST_WINDOW))

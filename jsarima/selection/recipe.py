@@ -1,7 +1,8 @@
 """A model or a search with its options, for backtests, Dask and the command to fit alike."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from jsarima.data.panel import Panel
@@ -21,7 +22,7 @@ AnyModel: TypeAlias = SARIMA | ARFIMA | AutoSARIMA
 class Recipe:
     model: AnyModel
     options: Mapping[str, Any] = field(default_factory=dict)  # for its `fit`
-    suited: Callable[[Any, Panel, Collection[str]], AnyModel] | None = None  # adapts a preset
+    is_best: bool = False  # whether it suits itself to the data, as `js.forecast` does
     asked: tuple[str, ...] = ()  # the options that the user gave to a search
 
     @classmethod
@@ -49,18 +50,29 @@ class Recipe:
         """With other values for some of the model's own arguments."""
         return replace(self, model=replace(self.model, **options))  # type: ignore[arg-type]
 
+    @property
+    def reads_own_weeks(self) -> bool:
+        """Whether rows for some weekdays or hours alone make a calendar of those, and not gaps."""
+        return self.is_best and getattr(self.model, "period", None) in (None, "all")
+
     def fit(self, panel: Panel, **more: bool | None) -> Fit:
-        return self._for(panel).fit(panel, **self.options, **more)  # type: ignore[arg-type]
+        def solve(model: AnyModel, part: Panel) -> Batch:
+            return Batch.whole(unwrap(model.fit(part, **self.options, **more)))  # type: ignore[arg-type]
+
+        (solution,) = self._solved(panel, solve)
+        return Fit(solution.one())
 
     def fit_batch(self, panel: Panel, **more: bool | None) -> BatchFit:
-        def solve(part: Panel) -> Batch:
-            return unwrap(self._for(part).fit_batch(part, **self.options, **more))  # type: ignore[arg-type]
+        def solve(model: AnyModel, part: Panel) -> Batch:
+            return unwrap(model.fit_batch(part, **self.options, **more))  # type: ignore[arg-type]
 
-        return BatchFit(Batch.of(panel, solve) if self.suited else solve(panel))
+        return BatchFit(self._solved(panel, solve))
 
-    def _for(self, panel: Panel) -> AnyModel:
-        return self.suited(self.model, panel, self.asked) if self.suited else self.model
+    def _solved(self, panel: Panel, solve: Callable[[AnyModel, Panel], Batch]) -> Batch:
+        if not (self.is_best and isinstance(self.model, AutoSARIMA)):
+            return solve(self.model, panel)
+        return Batch.of(panel, partial(preset.solved, self.model, asked=self.asked, solve=solve))
 
 
-BEST = Recipe(preset.SEARCH, suited=preset.suited)
+BEST = Recipe(preset.SEARCH, is_best=True)
 _NAMED = {"auto": Recipe(AutoSARIMA()), "best": BEST}

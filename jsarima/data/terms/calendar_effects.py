@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from dateutil.easter import easter as easter_sunday
 
+from jsarima.calendars.almanac import date_of
 from jsarima.calendars.calendar import Calendar, Spacing
-from jsarima.calendars.rules import first_day, month_of, weekday_of
+from jsarima.calendars.rules import month_of, weekday_of
 from jsarima.calendars.schedule import Schedule
 from jsarima.calendars.spans import spans, totals
 from jsarima.data.terms.regressor import Points, Regressor
@@ -115,7 +116,7 @@ class LeapYear(CalendarEffect):
 
     def columns(self, points: Points) -> np.ndarray:
         def quarter_days(days: np.ndarray) -> np.ndarray:
-            date = _month_and_day(days)[:, None]
+            date = date_of(days)[:, None]
             return 4 * (date == 229) - (date == 228)
 
         return totals(quarter_days, *spans(*points)) / 4
@@ -144,7 +145,7 @@ class Easter(CalendarEffect):
     def columns(self, points: Points) -> np.ndarray:
         def counts(days: np.ndarray) -> np.ndarray:
             years = np.unique(month_of(days) // 12 + 1970).tolist()
-            usual = _long_run_counts(self.days)[_month_and_day(days)]
+            usual = _long_run_counts(self.days)[date_of(days)]
             return np.column_stack([np.isin(days, _before_easter(years, self.days)), usual])
 
         actual, usual = totals(counts, *spans(*points)).T
@@ -161,10 +162,4 @@ def _before_easter(years: list[int], days: int) -> np.ndarray:
 @cache
 def _long_run_counts(days: int) -> np.ndarray:
     """In how many years of the long run each date is one of the days before Easter."""
-    return np.bincount(_month_and_day(_before_easter(list(_LONG_RUN), days)), minlength=1232)
-
-
-def _month_and_day(days: np.ndarray) -> np.ndarray:
-    """Dates without their year, such as 229 for 29 February."""
-    months = month_of(days)
-    return 100 * (months % 12 + 1) + days - first_day(months) + 1
+    return np.bincount(date_of(_before_easter(list(_LONG_RUN), days)), minlength=1232)

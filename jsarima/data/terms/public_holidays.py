@@ -50,11 +50,9 @@ def holidays(
     >>> holidays("DE-BY", after=1, pooled=True).names
     ('holiday[DE-BY]', 'holiday[DE-BY]+1')
     """
-    if not isinstance(country, str):
-        raise ValueError(f"country must be a code such as 'US' or 'US-CA', not {country!r}")
+    place = read_place(country)
     if pooled not in (None, True, False) or weekends not in (True, False):
         raise ValueError("pooled and weekends must be True or False")
-    place = "-".join(code.upper() if len(code) <= 3 else code for code in country.split("-"))
     listed = listing(place)
     chosen = None if only is None else (only,) if isinstance(only, str) else tuple(only)
     if chosen:
@@ -67,6 +65,15 @@ def holidays(
     pooled = None if pooled is None else bool(pooled)
     term = Holidays(place, before, after, pooled, chosen, bool(weekends), listed, {}, {})
     return term.for_steps_of(1)
+
+
+def read_place(country: object) -> str:
+    """A country's code as the `holidays` package spells it, or an error if it has no such place."""
+    if not isinstance(country, str):
+        raise ValueError(f"country must be a code such as 'US' or 'US-CA', not {country!r}")
+    place = "-".join(code.upper() if len(code) <= 3 else code for code in country.split("-"))
+    listing(place)
+    return place
 
 
 @dataclass(frozen=True, repr=False)
