@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import PyTree
 
+from jsarima.estimation.objective import Objective
 from jsarima.regression.marginal import Columns, Ridge, Whitened
 from jsarima.runtime import workers
 
@@ -23,11 +23,29 @@ _ALIKE = 1e-6  # what is left of the information of a group that others imitate
 
 
 class Chart(Protocol):
-    """Coordinates for the coefficients, such as those of an `Objective`."""
+    """Coordinates for the coefficients."""
 
-    def coefficients(self, point: np.ndarray, /) -> PyTree: ...
+    def coefficients(self, point: np.ndarray, /) -> np.ndarray: ...
 
-    def admissible(self, coefficients: np.ndarray, /) -> PyTree: ...
+    def jacobian(self, point: np.ndarray, /) -> np.ndarray: ...
+
+    def admissible(self, coefficients: np.ndarray, /) -> bool: ...
+
+
+class ArmaChart(NamedTuple):
+    """The coordinates in which any ARMA model is fitted."""
+
+    objective: Objective
+
+    def coefficients(self, point: np.ndarray) -> np.ndarray:
+        return np.asarray(self.objective.coefficients(point))
+
+    def jacobian(self, point: np.ndarray) -> np.ndarray:
+        low, high = (self.coefficients(point[:, None] + x * np.eye(len(point))) for x in _SIDES)
+        return (high - low) / (2 * _NUDGE)
+
+    def admissible(self, coefficients: np.ndarray) -> bool:
+        return bool(self.objective.admissible(coefficients))
 
 
 class Summit(NamedTuple):
@@ -73,7 +91,7 @@ class Evidence:
         best = summit(variances.clip(_LEAST * unit, _MOST * unit))
         for _ in range(_MOST_SCORINGS if np.isfinite(best.loglik) else 0):
             step, promise = self._scoring_step(best, shrunk, _LEAST * unit)
-            if promise < self.tolerance:
+            if promise < self.tolerance / 10:  # such steps cost little
                 break
             step = np.minimum(step, _MOST * unit - best.variances)
             trials = (summit(best.variances + step / 2**i) for i in range(_MOST_HALVINGS))
@@ -96,18 +114,12 @@ class Evidence:
             return best, point
         moves = np.eye(len(point))[:, free]
 
-        def nudged(point: np.ndarray) -> np.ndarray:
-            """The coefficients a little to each side: (2, count, free)."""
-            return np.array([chart.coefficients(point[:, None] + x * moves) for x in _SIDES])
-
         def gradient_at(point: np.ndarray, summit: Summit) -> np.ndarray:
-            weights, (low, high) = (
-                summit.ridge.slopes(summit.whitened, summit.sigma2),
-                nudged(point),
-            )
-            return self.columns.gradient(summit.coefficients, weights) @ (high - low) / (2 * _NUDGE)
+            weights = summit.ridge.slopes(summit.whitened, summit.sigma2)
+            return self.columns.gradient(summit.coefficients, weights) @ chart.jacobian(point) @ moves
 
-        low, high = (self._log_spectrum(x) for x in nudged(point))
+        ways = chart.jacobian(point) @ moves
+        low, high = (self._log_spectrum(best.coefficients[:, None] + x * ways) for x in _SIDES)
         slopes, nobs = (high - low) / (2 * _NUDGE), best.whitened.nobs
         inverse = np.linalg.inv(nobs / 2 * slopes.T @ slopes / len(slopes) + np.eye(free.sum()))
         gradient = gradient_at(point, best)

@@ -90,7 +90,8 @@ def _group(
 
 def _sizes(entries: Estimates, extent: Extent) -> tuple[np.ndarray, np.ndarray]:
     """Each entry's padded length, and the numbers in its columns."""
-    lengths = np.maximum(kernels.bucket(extent.span), 128)
+    step = np.maximum(kernels.bucket(extent.span) // 4, 64)  # lengths that suit the FFT
+    lengths = np.maximum(-(-extent.span // step) * step, 128)
     columns = extent.span - extent.seen + len(entries.model.design) + entries.model.lost
     if entries.calendar is not None:
         columns = columns + entries.calendar.effects.shape[1]

@@ -14,7 +14,6 @@ from jsarima.data.panel import Panel
 from jsarima.estimation import gls
 from jsarima.estimation.outliers import mostly_equal
 from jsarima.estimation.shrinking import Shrinker
-from jsarima.prediction.arima import shock_risk
 from jsarima.prediction.layered import Layered
 from jsarima.regression.block import Block
 from jsarima.regression.estimates import Estimates
@@ -23,6 +22,7 @@ from jsarima.regression.shocks import AO, NONE
 from jsarima.runtime.blas import one_thread
 
 _MOST_STRAYS = 0.08  # as a share of the points
+_GROSS = 8  # standard deviations
 _ROUNDING = 1e-6
 
 
@@ -57,15 +57,18 @@ class LayeredFit:
         if climbs:
             entries, points = shrinker.maximised_in(_charts(entries), entries, points)
             entries = self._without_strays(entries)
-        return self._as_members(shrinker.variances(entries), points)
+        return self._as_members(replace(shrinker, revives=False).variances(entries), points)
 
     def _as_members(self, entries: Estimates, points: np.ndarray) -> Layered:
         shocks, nobs, rows = entries.shocks, entries.values.nobs, len(entries)
-        strays, events = shocks.kinds == AO, shocks.only(shocks.kinds != AO)
+        strays = shocks.kinds == AO
         # A point that was replaced has no error left, and what was estimated has errors of its own.
         left = np.maximum(nobs - shocks.present.sum(1) - 2 * SIZE, nobs / 2)
-        sigma2 = entries.values.sigma2 * nobs / left * shock_risk(events, nobs)
-        squares = (sizes[at] ** 2 for sizes, at in zip(shocks.sizes, strays, strict=True))
+        sigma2 = entries.values.sigma2 * nobs / left
+        # One gross error must not sway the moments for good.
+        bound, count = _GROSS * np.sqrt(sigma2)[:, None], np.maximum(strays.sum(1), 1)
+        sizes = shocks.sizes.clip(-bound, bound) * strays
+        mean = sizes.sum(1) / (count + 1)
         return Layered(
             entries.series,
             np.ones(rows),
@@ -73,7 +76,8 @@ class LayeredFit:
             np.full(rows, np.inf),
             points,
             strays.sum(1) / nobs,
-            np.array([np.median(x) if len(x) else 0.0 for x in squares]),
+            mean,
+            (sizes**2).sum(1) / count - mean**2,
             np.full(rows, self.stray),
             np.full(rows, self.yearly),
         )

@@ -44,16 +44,17 @@ class Precision:
         for spec, rows in entries.model.by_differences_and_trend():
             polynomial[rows, : sum(spec.lags) + 1] = differencing_polynomial(spec.lags)
         within = time < (span - lost)[:, None]
-        state = layout.state_size(length)
+        padded = int(kernels.bucket(length))
+        state = layout.state_size(padded)
         weights = kernels.run_lanes(
             _last_innovation,
             layout,
-            (entries.values.coefficients, within),
-            kernels.lane_count(16 * (length + state), vectorised=vectorised),
+            (entries.values.coefficients, np.pad(within, ((0, 0), (0, padded - length)))),
+            kernels.lane_count(16 * (padded + state), vectorised=vectorised),
             shared=vectorised,
-            work=20 * length * state,
+            work=20 * padded * state,
             fuse=not layout.fractional,
-        )
+        )[:, :length]
         forwards = aligned(weights[:, ::-1], length - (span - lost), length, 0)
         backwards = np.pad(weights, ((0, 0), (1, 0)))[:, :-1] * within
         counted = (time >= lost[:, None]) & (time < span[:, None])

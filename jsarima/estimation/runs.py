@@ -37,7 +37,8 @@ def find_runs(y: np.ndarray, period: int, cycles: tuple[float, ...]) -> np.ndarr
         sizes = departures / np.where(live & (scale > 0), scale, np.inf)[:, None]
         for at in np.flatnonzero((np.abs(sizes) > _CORE).sum(1) >= 2):
             for run in _stretches(sizes[at], width // _NARROWEST - 1, seen[rows[at]]):
-                runs[rows[at], run] |= not any(_recurs(sizes[at], run, x) for x in cycles)
+                recurs = any(_recurs(sizes[at], run, x) for x in cycles)
+                runs[rows[at], run] |= not recurs and _stands_out(adjusted[at], run)
         width *= _GROWTH
     return runs & ~np.isnan(y)
 
@@ -60,12 +61,26 @@ def _stretches(sizes: np.ndarray, hole: int, seen: int) -> Iterator[slice]:
                 yield slice(known[part[0]], known[part[-1]] + 1)
 
 
+def _stands_out(y: np.ndarray, run: slice) -> bool:
+    """From what lies on each side of it. In a restless era, a far point is nothing special."""
+    reach = max(run.stop - run.start, _NARROWEST // 2)
+    before, inside, after = (x[~np.isnan(x)] for x in np.split(y, [run.start, run.stop]))
+    sides = before[-reach:], after[:reach]
+    steps = np.array([np.median(inside) - np.median(x) for x in sides])
+    noise = max(_scale(x - np.median(x)) for x in sides)
+    return bool(steps.prod() > 0 and np.abs(steps).min() > _EDGE * noise)
+
+
 def _recurs(sizes: np.ndarray, run: slice, cycle: float) -> bool:
     length, turns = run.stop - run.start, int(len(sizes) / cycle) + 1
     starts = run.start + np.round(cycle * np.r_[-turns:0, 1 : turns + 1]).astype(int)
-    stretches = (sizes[x : x + length] for x in starts if 0 <= x <= len(sizes) - length)
-    echoes = [np.nanmean(x) for x in stretches if not np.isnan(x).all()]
-    return bool(length < cycle and echoes and np.median(echoes) / np.nanmean(sizes[run]) > _ECHO)
+    starts = starts[(starts >= 0) & (starts <= len(sizes) - length)]
+    if length >= cycle or not len(starts):
+        return False
+    stretches = sizes[starts[:, None] + np.arange(length)]
+    counts = (~np.isnan(stretches)).sum(1)
+    echoes = np.nansum(stretches, 1) / np.where(counts > 0, counts, np.nan)
+    return bool(_median(echoes) / np.nanmean(sizes[run]) > _ECHO)
 
 
 def _without_season(y: np.ndarray, period: int) -> np.ndarray:

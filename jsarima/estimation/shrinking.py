@@ -9,7 +9,7 @@ import numpy as np
 
 from jsarima.calendars.almanac import MONTH
 from jsarima.core.layout import Layout
-from jsarima.estimation.evidence import Evidence, Summit
+from jsarima.estimation.evidence import ArmaChart, Evidence, Summit
 from jsarima.estimation.objective import Objective
 from jsarima.estimation.recurring import recurring
 from jsarima.estimation.starts import off_the_circle
@@ -22,7 +22,7 @@ from jsarima.regression.shocks import AO
 from jsarima.regression.shrunk import Shrunk, days_of
 from jsarima.runtime.blas import one_thread
 
-FINE, ROUGH = 1e-6, 0.05  # tolerances in the log-likelihood: for a fit, and to choose or forecast
+FINE, ROUGH = 1e-6, 0.5  # tolerances in the log-likelihood: for a fit, and to choose or forecast
 FEWEST_POINTS = 24
 _INDEPENDENT = 1e-11
 _OUT_OF_STEPS = Note(
@@ -83,6 +83,7 @@ class Shrinker:
     max_steps: int | None = None
     holds_outliers: bool = False  # whether additive outliers keep their sizes
     yearly: bool = True  # whether the year may have effects
+    revives: bool = True  # whether a group whose variance was found to be zero is tried again
 
     def effects(self, entries: Estimates) -> Estimates:
         """At the entries' own coefficients and variances."""
@@ -109,7 +110,7 @@ class Shrinker:
             objective = Objective(layout, tuple(x for x in layout.blocks if held[x.at].any()))
             free = entry.model.layout.carry(entry.model.arma[0], layout) & ~held
             point = objective.point(off_the_circle(objective, start[None])[0])
-            return evidence.maximum(objective, point, free, variances, self.max_steps)[0]
+            return evidence.maximum(ArmaChart(objective), point, free, variances, self.max_steps)[0]
 
         return self._each(entries, climb)
 
@@ -151,7 +152,9 @@ class Shrinker:
             block.transformed(entry)[0], block.columns(entry)[0], entry, self.holds_outliers
         )
         first, stop = days_of(block.panel, entry.series[0], data.first, data.stop)
-        groups = almanac.learnable(stop[-1] - first[0]) if learns else calendar.variances[0] > 0
+        is_new = not calendar.observed.any()
+        groups = almanac.learnable(stop[-1] - first[0])
+        groups = groups if learns and (is_new or self.revives) else calendar.variances[0] > 0
         groups = groups & (self.yearly | (almanac.group_parts != "year"))
         start, marks, shapes = (
             calendar.variances[0, groups],
@@ -165,7 +168,6 @@ class Shrinker:
             return evidence_of(entry, data, x[:, used], shapes[:, used], self.tolerance), used
 
         evidence, used = evidence_with(marks)
-        is_new = not calendar.observed.any()
         summit = climb(entry, evidence, np.where(is_new, np.nan, start))
         if is_new and almanac.step != MONTH:
             residuals = summit.whitened.errors @ summit.ridge.weights

@@ -15,8 +15,6 @@ from jsarima.regression.estimates import Estimates
 from jsarima.regression.shrunk import days_of
 from jsarima.runtime.blas import one_thread
 
-_SLIGHT = 0.05  # a column's prior variance, summed over time, at which it can hide no shock
-
 
 @dataclass(frozen=True, eq=False)
 class ShrunkSearch(EffectSearch):
@@ -30,7 +28,7 @@ class ShrunkSearch(EffectSearch):
 
     def chosen(self, entries: Estimates, choose_lambda: bool = False) -> Estimates:
         is_new = entries.shrunk.observed.sum(1) == 0
-        first = self.refitted(entries.take(is_new), every_start=False)
+        first = self.fit(Shrinker(self.block).variances(entries.take(is_new)), every_start=False)
         entries = entries.updated([(np.flatnonzero(is_new), first)])
         if not (self.offer.shock_kinds or self.offer.choices):
             return entries
@@ -44,7 +42,7 @@ class ShrunkSearch(EffectSearch):
 
     def refitted(self, entries: Estimates, *, every_start: bool) -> Estimates:
         learned = Shrinker(self.block).variances(entries)
-        return self.fit(learned, every_start=every_start)
+        return self.fit(learned, every_start=True) if every_start else learned
 
     def estimated(self, entries: Estimates, *, revise: bool) -> Estimates:
         if revise:
@@ -54,10 +52,9 @@ class ShrunkSearch(EffectSearch):
     def groups(self, entries: Estimates) -> Iterator[tuple[Estimates, Group]]:
         for part, data in super().groups(entries):
             scaled = [
-                part.shrunk.scaled(row, self.block.panel, *span)
+                part.shrunk.weighty(row, self.block.panel, *span).T
                 for row, span in enumerate(_spans(part, data))
             ]
-            scaled = [x[:, (x**2).sum(0) > _SLIGHT].T for x in scaled]
             columns = np.zeros((len(part), max(map(len, scaled)), data.y.shape[1]))
             for padded, x in zip(columns, scaled, strict=True):
                 padded[: len(x), : x.shape[1]] = x

@@ -16,7 +16,8 @@ class Layered(Arima):
 
     point: np.ndarray  # the layers' variances, as `Layers.coefficients` takes them
     outlier_rate: np.ndarray
-    outlier_variance: np.ndarray  # on the model's scale
+    outlier_mean: np.ndarray  # on the model's scale
+    outlier_variance: np.ndarray
     stray: np.ndarray  # how they were fitted: see `LayeredFit`
     yearly: np.ndarray
 
@@ -34,12 +35,15 @@ class Layered(Arima):
     def _components(self, centre: np.ndarray, spread: np.ndarray) -> Normal:
         both = super()._components(centre, spread).take(np.arange(len(self)).repeat(2))
         shares = np.column_stack([1 - self.outlier_rate, self.outlier_rate]).ravel()
-        added = np.outer(self.outlier_variance, [0, 1]).reshape(-1, 1)
-        return replace(both, weight=both.weight * shares, spread=np.sqrt(both.spread**2 + added))
+        mean, variance = (
+            np.outer(x, [0, 1]).reshape(-1, 1) for x in (self.outlier_mean, self.outlier_variance)
+        )
+        spread = np.sqrt(both.spread**2 + variance)
+        return replace(both, weight=both.weight * shares, centre=both.centre + mean, spread=spread)
 
     def _further_errors(
         self, member: int, panel: Panel, shape: tuple[int, int], rng: np.random.Generator
     ) -> np.ndarray | float:
-        sizes = np.sqrt(self.outlier_variance[member]) * rng.standard_normal(shape)
+        sizes = rng.normal(self.outlier_mean[member], np.sqrt(self.outlier_variance[member]), shape)
         outliers = sizes * (rng.random(shape) < self.outlier_rate[member])
         return outliers + super()._further_errors(member, panel, shape, rng)

@@ -38,12 +38,23 @@ class Layers:
 
     def coefficients(self, point: np.ndarray) -> np.ndarray:
         """The moving average is the invertible factor of the layers' summed autocovariances."""
-        if point.ndim > 1:
-            return np.column_stack([self.coefficients(x) for x in point.T])
-        variances = np.exp(np.r_[0, _STRETCH * point].clip(-_FARTHEST, _FARTHEST))
-        roots = np.roots(variances @ _autocovariances(self.period))
+        roots = np.roots(_variances(point) @ _autocovariances(self.period))
         ma = np.poly(roots[np.argsort(np.abs(roots))[: self.period + 2]]).real
         return np.pad(np.r_[-_AR[1:], ma[1:]], (0, self.layout.count - self.period - 4))
+
+    def jacobian(self, point: np.ndarray) -> np.ndarray:
+        """(coefficients, SIZE). The autocovariances are linear in the variances, and quadratic in
+        the factor (Wilson 1969)."""
+        from scipy.linalg import hankel, toeplitz
+
+        size, variances = self.period + 3, _variances(point)
+        layers = variances[:, None] * _autocovariances(self.period)[:, size - 1 :]
+        ma = np.r_[1, self.coefficients(point)[2 : size + 1]]
+        products = hankel(ma) + np.triu(toeplitz(ma))
+        moves = _STRETCH * layers[1:].T * (np.abs(_STRETCH * point) < _FARTHEST)
+        slopes = np.linalg.lstsq(products, moves * (ma @ ma) / layers[:, 0].sum())[0]
+        slopes = slopes[1:] - np.outer(ma[1:], slopes[0])
+        return np.pad(slopes, ((2, self.layout.count - size - 1), (0, 0)))
 
     def admissible(self, coefficients: np.ndarray) -> bool:
         return True
@@ -71,6 +82,10 @@ class Layers:
             variances = np.maximum(variances, least * variances.sum())
             fitted = spectra @ variances
         return np.pad(np.log(variances[1:] / variances[0]) / _STRETCH, (0, SIZE + 1 - len(least)))
+
+
+def _variances(point: np.ndarray) -> np.ndarray:
+    return np.exp(np.r_[0, _STRETCH * point].clip(-_FARTHEST, _FARTHEST))
 
 
 @cache

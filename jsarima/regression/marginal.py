@@ -24,7 +24,7 @@ from jsarima.regression.estimates import Estimates
 from jsarima.runtime import kernels
 from jsarima.runtime.compilation import Effort
 
-WIDTH = 96  # the columns in one pass of the filter, so that one graph serves any number
+WIDTH = 64  # the columns in one pass of the filter, so that one graph serves any number
 _SHORTEST = 256
 _DEPENDENT = 1e-11
 
@@ -100,7 +100,7 @@ def in_pieces(values: np.ndarray, length: int) -> np.ndarray:
 
 def joined(pieces: np.ndarray, length: int, count: int) -> np.ndarray:
     """The inverse of `in_pieces`."""
-    return np.hstack(list(pieces[:, :length]))[:, :count]
+    return np.hstack([x[:length, : count - i * WIDTH] for i, x in enumerate(pieces)])
 
 
 class Ridge(NamedTuple):
@@ -143,9 +143,9 @@ class Ridge(NamedTuple):
     def slopes(self, whitened: Whitened, sigma2: float) -> np.ndarray:
         """The derivative of minus the log-likelihood in each whitened error."""
         errors, free = whitened.errors, len(self.weights) - len(self.deviations)
-        slopes = np.outer(errors @ self.weights, self.weights / sigma2)
-        slopes[:, free:] += errors[:, free:] @ (self.inverse * np.outer(*[self.deviations] * 2))
-        return slopes
+        mixing = np.outer(self.weights, self.weights / sigma2)
+        mixing[free:, free:] += self.inverse * np.outer(self.deviations, self.deviations)
+        return errors @ mixing
 
 
 def inverse_of_c(gram: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, float]:

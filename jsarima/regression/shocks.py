@@ -1,6 +1,7 @@
 """Shocks: regressors of three shapes, which each series has at times of its own."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -21,9 +22,12 @@ def decay_rate(period: int | None) -> float:
     return _MONTHLY_DECAY ** (12 / period if period and period > 1 else 1)
 
 
+@lru_cache(maxsize=4)
 def shapes(rate: float, length: int) -> np.ndarray:
     """Each kind's effect from its own time on: (kinds, length)."""
-    return np.array([[0.0], [1.0], [rate], [0.0]]) ** np.arange(length)
+    values = np.array([[0.0], [1.0], [rate], [0.0]]) ** np.arange(length)
+    values.flags.writeable = False
+    return values
 
 
 def columns(times: np.ndarray, kinds: np.ndarray, rate: float, length: int) -> np.ndarray:
@@ -63,10 +67,13 @@ class Shocks(Table):
 
     def effect(self, length: int) -> np.ndarray:
         """What each row's shocks add to its first `length` points."""
-        total = np.zeros((len(self), length))
-        for time, kind, size in zip(self.times.T, self.kinds.T, self.sizes.T, strict=True):
-            rows = np.flatnonzero(kind != NONE)
-            total[rows] += size[rows, None] * columns(time[rows], kind[rows], self.decay, length)
+        total, lasts = np.zeros((len(self), length)), (self.kinds == LS) | (self.kinds == TC)
+        pulses = np.nonzero(self.present & ~lasts & (self.times >= 0) & (self.times < length))
+        np.add.at(total, (pulses[0], self.times[pulses]), self.sizes[pulses])
+        for place in np.flatnonzero(lasts.any(0)):
+            at = np.flatnonzero(lasts[:, place]), place
+            x = columns(self.times[at], self.kinds[at], self.decay, length)
+            total[at[0]] += self.sizes[at][:, None] * x
         return total
 
     def at(self, times: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ from jsarima.calendars.spans import spans
 from jsarima.data.panel import Panel
 from jsarima.table import Table
 
+_SLIGHT = 0.25  # a column's prior variance, summed over time, beside that of one innovation
+
 
 @dataclass(frozen=True, eq=False)
 class Shrunk(Table):
@@ -53,10 +55,13 @@ class Shrunk(Table):
 
     def scaled(self, row: int, panel: Panel, series: int, start: int, stop: int) -> np.ndarray:
         """Those of the `columns` that have a prior variance, each times its root."""
-        priors = self.priors(row)
-        return self.columns(row, panel, series, start, stop)[:, priors > 0] * np.sqrt(
-            priors[priors > 0]
-        )
+        x, priors = self.columns(row, panel, series, start, stop), self.priors(row)
+        return x[:, priors > 0] * np.sqrt(priors[priors > 0])
+
+    def weighty(self, row: int, panel: Panel, series: int, start: int, stop: int) -> np.ndarray:
+        """The `scaled` columns that are large enough to sway a choice."""
+        x = self.scaled(row, panel, series, start, stop)
+        return x[:, np.einsum("tc,tc->c", x, x) > _SLIGHT]
 
     def effect(self, panel: Panel, series: np.ndarray, length: int, h: int = 0) -> np.ndarray:
         """(rows, length): on each row's series and `h` further steps, and 0 after those."""

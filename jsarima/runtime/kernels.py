@@ -73,9 +73,11 @@ def run(
     def call(start: int) -> PyTree:
         workers.stop_if_cancelled()
         used = places[: count - start] if len(chosen) > 1 else slice(count - start)
-        arrays = [np.zeros(shape, dtype) for shape, dtype in shapes]
-        for array, leaf in zip(arrays, leaves, strict=True):
-            array[used] = leaf[start : start + width]
+        arrays = parts = [np.ascontiguousarray(leaf[start : start + width]) for leaf in leaves]
+        if len(chosen) > 1 or count - start < width:
+            arrays = [np.zeros(shape, dtype) for shape, dtype in shapes]
+            for array, part in zip(arrays, parts, strict=True):
+                array[used] = part
         return jax.tree.map(lambda x: x[used], _execute(request, chosen, arrays))
 
     with settings.standard(chosen[0]):

@@ -29,7 +29,7 @@ from jsarima.selection.standard_models import STANDARD_MODELS, fit_standard_mode
 
 _PRIOR_OF_AN_ARIMA = 0.15  # where errors in layers have 1
 _ALIKE = 0.15  # the difference in log loss that is as likely chance as not
-_STRAY, _USUAL_CRITICAL = 0.8, 5.0  # a stray point's distance, as a share of a shock's
+_STRAY, _USUAL_CRITICAL = 0.6, 5.0  # a stray point's distance, as a share of a shock's
 _LONGEST_PERIOD, _FEWEST_CYCLES = 7, 3
 _DAYS_AHEAD, _WEEKS_AHEAD, _MONTHS_AHEAD = 56, 13, 6
 

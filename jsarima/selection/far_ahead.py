@@ -33,7 +33,7 @@ def losses(block: Block, entries: Estimates, leads: int) -> np.ndarray:
 def _loss(block: Block, entry: Estimates, leads: int) -> float:
     y, z = block.original(entry)[0], block.transformed(entry)[0]
     data = Regression.of(z, block.columns(entry)[0], entry)
-    x = entry.shrunk.scaled(0, block.panel, entry.series[0], data.first, data.stop)
+    x = entry.shrunk.weighty(0, block.panel, entry.series[0], data.first, data.stop)
     errors = whitened(entry, np.column_stack([data.errors, x])).errors
     # The origins lie in the later half of the series, and the last a whole horizon from its end.
     leads = max(1, min(leads, len(data.errors) // 4))

@@ -23,7 +23,7 @@ from jsarima.selection.choose import HIDDEN_SEASON
 # Removing a slight shock, which is often part of a trend, costs a forecast more than it gains.
 SEARCH = AutoSARIMA(average=True, nonnegative=True, outliers=NAMES, critical=5.0, calendar=True)
 
-_WINDOW, _WIDEST_WINDOW = 2000, 20_000  # points
+_WINDOW, _WIDEST_WINDOW = 2000, 20_000  # points, but days for daily and weekly data
 _YEARS, _CYCLES = 2.05, 12  # that a window holds, within those bounds
 _RECENT = Note("The models were chosen and estimated on the last {count:,} points.")
 
@@ -137,5 +137,8 @@ def _window(search: AutoSARIMA, panel: Panel) -> int:
         wanted = _CYCLES * max(_given_periods(search), default=1)
     else:
         week = panel.calendar.axis(row).days_a_week if spacing.skips_days else 7
-        wanted = _YEARS * YEAR * week / 7 / spacing.days
+        each_day = week / 7 / spacing.days
+        if 1 <= spacing.days < 28:
+            return round(_WINDOW * each_day)
+        wanted = _YEARS * YEAR * each_day
     return int(np.clip(wanted, _WINDOW, _WIDEST_WINDOW))
