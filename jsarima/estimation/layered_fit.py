@@ -51,13 +51,12 @@ class LayeredFit:
         return at(entries, np.array(points)), np.array(points)
 
     def fitted(self, entries: Estimates, points: np.ndarray, *, climbs: bool) -> Layered:
-        """Unless it `climbs`, the layers' variances are held, and only the calendar's move."""
+        """Unless it `climbs`, the layers and the calendar keep their variances."""
         shrinker = Shrinker(self.block, holds_outliers=True, yearly=self.yearly)
         entries = self._without_strays(entries)
         if climbs:
-            entries, points = shrinker.maximised_in(_charts(entries), entries, points)
-            entries = self._without_strays(entries)
-        return self._as_members(replace(shrinker, revives=False).variances(entries), points)
+            return self._as_members(*shrinker.maximised_in(_charts(entries), entries, points))
+        return self._as_members(shrinker.effects(entries), points)
 
     def _as_members(self, entries: Estimates, points: np.ndarray) -> Layered:
         shocks, nobs, rows = entries.shocks, entries.values.nobs, len(entries)

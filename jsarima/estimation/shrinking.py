@@ -76,14 +76,13 @@ class Regression(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Shrinker:
     """Each method also estimates the regression, the shocks' sizes and sigma2, and gives the
-    marginal likelihood. An entry without noise, or with too few points, comes back as it is."""
+    marginal likelihood. An entry without noise comes back as it is."""
 
     block: Block
     tolerance: float = ROUGH
     max_steps: int | None = None
     holds_outliers: bool = False  # whether additive outliers keep their sizes
     yearly: bool = True  # whether the year may have effects
-    revives: bool = True  # whether a group whose variance was found to be zero is tried again
 
     def effects(self, entries: Estimates) -> Estimates:
         """At the entries' own coefficients and variances."""
@@ -91,7 +90,7 @@ class Shrinker:
         def climb(_: int, entry: Estimates, evidence: Evidence, variances: np.ndarray) -> Summit:
             return evidence.at(_coefficients(entry), variances, revise=False)
 
-        return self._each(entries, climb, entries.has_calendar, learns=False)
+        return self._each(entries, climb, learns=False)
 
     def variances(self, entries: Estimates) -> Estimates:
         """The best ones for the entries' coefficients."""
@@ -127,18 +126,10 @@ class Shrinker:
 
         return self._each(entries, climb), points
 
-    def _each(
-        self,
-        entries: Estimates,
-        climb: Climb,
-        wanted: np.ndarray | bool = True,
-        learns: bool = True,
-    ) -> Estimates:
+    def _each(self, entries: Estimates, climb: Climb, learns: bool = True) -> Estimates:
         if entries.calendar is None:
             return entries
-        rows = np.flatnonzero(
-            wanted & entries.outcome.has_noise & (entries.values.nobs >= FEWEST_POINTS)
-        )
+        rows = np.flatnonzero(entries.outcome.has_noise)
         with one_thread(), np.errstate(over="ignore", invalid="ignore"):
             learned = [
                 (at, self._learned(entries.take(at), partial(climb, at[0]), learns))
@@ -152,9 +143,9 @@ class Shrinker:
             block.transformed(entry)[0], block.columns(entry)[0], entry, self.holds_outliers
         )
         first, stop = days_of(block.panel, entry.series[0], data.first, data.stop)
-        is_new = not calendar.observed.any()
-        groups = almanac.learnable(stop[-1] - first[0])
-        groups = groups if learns and (is_new or self.revives) else calendar.variances[0] > 0
+        learns = learns and entry.values.nobs[0] >= FEWEST_POINTS
+        is_new = learns and not calendar.observed.any()
+        groups = almanac.learnable(stop[-1] - first[0]) if learns else calendar.variances[0] > 0
         groups = groups & (self.yearly | (almanac.group_parts != "year"))
         start, marks, shapes = (
             calendar.variances[0, groups],
@@ -186,6 +177,7 @@ class Shrinker:
         effects[used] = -summit.ridge.weights[1 + data.free.shape[1] :]
         effects *= learned @ almanac.shapes > 0
         observed = np.r_[np.zeros(data.first, bool), ~np.isnan(data.errors)]
+        observed &= learns or calendar.observed.any()
         fields = learned, marks, effects, observed, block.panel.elapsed[entry.series[0]]
         calendar = Shrunk(almanac, *(np.array([x]) for x in fields))
         return _with_summit(replace(entry, calendar=calendar), data, layout_for(entry), summit)

@@ -17,7 +17,7 @@ from jsarima.regression.marginal import whitened
 from jsarima.regression.shocks import AO, RUN
 from jsarima.runtime.blas import one_thread
 
-_ORIGINS = 8
+_ORIGINS = 4
 _PROBABILITIES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _SCORES = np.array([NormalDist().inv_cdf(x) for x in _PROBABILITIES])
 

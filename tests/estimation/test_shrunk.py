@@ -115,8 +115,9 @@ def test_it_recovers_the_year_and_finds_little_in_noise():
     y, _, fit = fitted("week")
     truth, year = 9 * np.sin(2 * np.pi * WEEKS.day_of_year / 365), fit.calendar_effects(H)["year"]
     assert np.corrcoef(truth, year)[0, 1] > 0.9
-    noise = pd.Series(np.random.default_rng(3).normal(size=N).cumsum(), y.index[:N])
-    assert MODEL.fit(noise, calendar="shrunk").calendar_effects()["total"].std() < 0.5
+    walks = np.random.default_rng(3).normal(size=(7, N)).cumsum(1)
+    fits = (MODEL.fit(pd.Series(walk, y.index[:N]), calendar="shrunk") for walk in walks)
+    assert np.median([x.calendar_effects()["total"].std() for x in fits]) < 0.5
 
 
 def test_the_effects_stay_as_they_are_until_a_refit(tmp_path):

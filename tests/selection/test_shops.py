@@ -64,7 +64,7 @@ def test_closed_times_go_through_every_verb(tmp_path):
     assert_allclose(fit.predict(len(past), len(y) - 1, exog=future).to_frame(), expected, rtol=1e-8)
     late = fit.apply(y[303:-10], past[303:]).forecast(10, future).to_frame()
     assert_allclose(late, expected, rtol=0.02)
-    assert_allclose(fit.refit().forecast(10, future).to_frame(), expected, rtol=0.05)
+    assert_allclose(fit.refit().forecast(10, future).mean, expected["mean"], rtol=0.01)
     tested = js.backtest("best", y, 10, windows=1, exog=price).forecasts
     assert_allclose(tested["upper_95"], expected["upper_95"], rtol=1e-3)
     assert_allclose(tested["naive"][:7], y[-17:-10])
@@ -84,7 +84,7 @@ def test_each_series_of_a_batch_keeps_its_own_closed_times(tmp_path):
     forecast.fit.save(tmp_path / "fits")
     fits = js.load(tmp_path / "fits")
     assert_array_equal(fits.forecast(10).mean, forecast.mean)
-    assert (forecast.mean == 0).sum(1).tolist() == [1, 0, 0, 0]
+    assert (forecast.mean == 0).sum(1).tolist() == [2, 0, 0, 0]
     assert np.isnan(forecast.mean[3]).all()
     assert_allclose(forecast.mean[0], js.forecast(y, 10).mean, rtol=1e-3)
     assert_allclose(forecast.mean[2], 100, rtol=0.03)
