@@ -138,6 +138,8 @@ class Evidence:
                 step /= 3
             else:
                 return best, point
+            if trial.loglik - best.loglik < 2 * self.tolerance:
+                return trial, point + moves @ step
             point, best, before = point + moves @ step, trial, gradient
             gradient = gradient_at(point, best)
             if (curvature := step @ (gradient - before)) > 0:

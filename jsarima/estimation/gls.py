@@ -13,7 +13,7 @@ from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.shocks import Shocks
 from jsarima.runtime import kernels
 
-_NUMBERS_AT_ONCE, _COPIES = 2**18, 16
+_NUMBERS_AT_ONCE, _COPIES = 2**19, 16
 
 
 class Group(NamedTuple):

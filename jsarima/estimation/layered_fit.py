@@ -50,6 +50,13 @@ class LayeredFit:
         points = [x.start(row) for x, row in zip(_charts(entries), errors, strict=True)]
         return at(entries, np.array(points)), np.array(points)
 
+    def without_year(self, members: Layered, period: int) -> Layered:
+        """The layers now carry all the slow swings. The stray points stay the same."""
+        entries = replace(members.entries, calendar=members.entries.shrunk.without("year"))
+        entries, points = self.start(entries, period, entries.model.lost > 1)
+        entries = Shrinker(self.block, holds_outliers=True).effects(entries)
+        return self._as_members(entries, points).put(..., yearly=False)
+
     def fitted(self, entries: Estimates, points: np.ndarray, *, climbs: bool) -> Layered:
         """Unless it `climbs`, the layers and the calendar keep their variances."""
         shrinker = Shrinker(self.block, holds_outliers=True, yearly=self.yearly)
@@ -96,8 +103,9 @@ class LayeredFit:
         if np.isinf(self.stray):
             return entries
         most = (_MOST_STRAYS * (~np.isnan(y)).sum(1)).astype(int) * ~mostly_equal(y)
+        bare, errors = replace(entries, calendar=None), self._errors(entries)
         with one_thread():
-            for rows, data in gls.groups(entries, self._errors(entries), x, self.vectorised):
+            for rows, data in gls.groups(bare, errors, x, self.vectorised):
                 part, sizes = entries.take(rows), _distances(data)
                 times = np.argsort(-sizes, axis=1, kind="stable")[:, : most.max()]
                 kept = np.take_along_axis(sizes, times, 1) > self.stray

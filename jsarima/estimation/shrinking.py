@@ -22,7 +22,7 @@ from jsarima.regression.shocks import AO
 from jsarima.regression.shrunk import Shrunk, days_of
 from jsarima.runtime.blas import one_thread
 
-FINE, ROUGH = 1e-6, 0.5  # tolerances in the log-likelihood: for a fit, and to choose or forecast
+FINE, ROUGH = 1e-7, 1.0  # tolerances in the log-likelihood: for a fit, and to choose or forecast
 FEWEST_POINTS = 24
 _INDEPENDENT = 1e-11
 _OUT_OF_STEPS = Note(

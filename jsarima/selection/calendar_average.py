@@ -92,9 +92,7 @@ def _layered(block: Block, search: Search, mixes: Estimates, moved: Estimates) -
         members = members.updated([(mixes.series.searchsorted(other.series), other)])
     members = members.take(members.entries.shrunk.has("year"))
     if len(members):
-        plain = replace(members.entries, calendar=members.entries.shrunk.without("year"))
-        plain, points = fit.start(plain, period, plain.model.lost > 1)
-        yield replace(fit, yearly=False).fitted(plain, points, climbs=False)
+        yield fit.without_year(members, period)
 
 
 def _weighed(block: Block, search: Search, ensemble: Ensemble) -> Ensemble:
