@@ -41,7 +41,7 @@ class ShrunkSearch(EffectSearch):
         return self.with_notes(self.shrinker.maximised(entries))
 
     def refitted(self, entries: Estimates, *, every_start: bool) -> Estimates:
-        learned = Shrinker(self.block).variances(entries)
+        learned = Shrinker(self.block).effects(entries)
         return self.fit(learned, every_start=True) if every_start else learned
 
     def estimated(self, entries: Estimates, *, revise: bool) -> Estimates:
