@@ -40,6 +40,9 @@ for country, lost in {"US": 3, "KR": 4, "CN": 5, "AE": 0}.items():
     term = js.regressors.holidays(country, pooled=True, weekends=False)
     assert read_series(days, term).exog.sum() == lost, country
 
+paid = js.SARIMA((0, 0, 0)).fit(days + 9 * (days.index.day == 1), calendar="shrunk")
+assert paid.forecast(30).mean.idxmax() == pd.Timestamp("2021-05-01")
+
 expected = fit.forecast(2).mean
 forecaster = SARIMAForecaster((0, 1, 1), (0, 1, 1, 12), box_cox=0)
 assert np.allclose(forecaster.fit(y).predict([1, 2]), expected)

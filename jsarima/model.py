@@ -55,8 +55,10 @@ class _Model(Facade[Spec]):
                 or "robust" (the sandwich of the two).
             outliers: Find shocks, and estimate them with the model: True, or some of the kinds
                 "AO" (additive outliers), "LS" (level shifts) and "TC" (temporary changes).
+                "RUN", for runs such as a lockdown, is sought only if it is named.
             critical: The t statistic that makes a shock. By default it grows with the length.
             calendar: Try trading days, leap years and Easter, and keep those that improve the fit.
+                "shrunk" keeps every effect of the calendar, each group shrunk by its evidence.
             country: With `calendar`, try the public holidays of a country too, such as "US".
 
         >>> import jsarima as js

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import jsarima as js
 from jsarima import regressors
@@ -60,6 +61,10 @@ class Case:
     errors: str
     neighbour: pd.Series
 
+    @property
+    def is_shrunk(self):
+        return "shrunk" in (self.options.get("calendar"), getattr(self.model, "calendar", None))
+
     def exog(self, y, *, terms=True):
         given = [] if self.x is None else [self.x.loc[y.index]]
         return given + self.terms * terms or None
@@ -95,6 +100,13 @@ def draw(seed):
     options = {"outliers": shocks, "calendar": dated and pick(False, True)}
     if options["calendar"] and pick(False, True):
         options["country"] = "US"
+    later = np.random.default_rng([22, seed])  # a stream of its own keeps the other draws
+    if dated and seed not in QUICK and later.random() < 0.45:
+        options["calendar"] = "shrunk"
+        y += 3 * (index[: N + H].day < 8) * (kind in ("days", "weeks"))
+    if shocks and later.random() < 0.4:
+        options["outliers"] = ("AO", "LS", "TC", "RUN")
+        y[76:80] -= 12
     if pick(False, False, True):
         flags = {"average": pick(False, True, True), "nonnegative": pick(False, True)}
         bounds = {"max_p": 1, "max_q": 2, "max_P": 1, "max_Q": 1}
@@ -202,6 +214,14 @@ def test_paths_agree_with_the_moments_and_the_limits(seed):
     assert_paths_agree(fit, case.future(N))
 
 
+def from_residuals(fit, y):
+    """The log-likelihood of the one-step errors."""
+    standardized, residuals = fit.standardized_residuals.dropna(), fit.residuals.dropna()
+    deviations, lam = residuals / standardized, fit.model.box_cox
+    jacobian = 0 if lam is None else (lam - 1) * np.log(y[residuals.index] + fit.model.shift).sum()
+    return (stats.norm.logpdf(standardized) - np.log(deviations)).sum() + jacobian
+
+
 def test_terms_and_parameters_give_the_likelihood(seed):
     case, fit = fitted(seed)
     late = case.y.iloc[55:]
@@ -211,7 +231,9 @@ def test_terms_and_parameters_give_the_likelihood(seed):
         for exog in given + result.terms or None, columns:
             with jax.enable_x64(True):
                 loglik = result.model.log_prob(result.to_params(), y, exog)
-            assert float(loglik) == pytest.approx(result.loglik, abs=1e-7)
+            # A learned calendar's term is a known effect, where the fit integrates that out.
+            expected = from_residuals(result, y) if case.is_shrunk else result.loglik
+            assert float(loglik) == pytest.approx(expected, abs=1e-7)
 
 
 def test_every_option_changes_something_or_is_refused(seed):
@@ -239,6 +261,8 @@ def test_every_option_changes_something_or_is_refused(seed):
         assert any(str(word) in str(error) for word in (*change, *change.values(), "conditional"))  # noqa: PT017
     else:
         assert changed != pytest.approx(tested(), rel=1e-9)
+    if case.is_shrunk:
+        return  # it refuses the other kinds of covariance
     robust = (
         replace(case.model, covariance="robust").fit(y[:N], case.exog(y[:N]))
         if is_search

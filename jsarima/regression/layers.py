@@ -44,7 +44,7 @@ class Layers:
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
         """(coefficients, SIZE). The autocovariances are linear in the variances, and quadratic in
-        the factor (Wilson 1969)."""
+        the factor."""
         from scipy.linalg import hankel, toeplitz
 
         size, variances = self.period + 3, _variances(point)

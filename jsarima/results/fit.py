@@ -265,7 +265,7 @@ class Fit(Facade[Solution]):
 
         Each term that `diagnose` suggests has a row too, with the lags before it held at zero.
         Seasonal terms are tried at each of the model's periods and of `period`, or else at that of
-        the dates.
+        the dates. The effects of a shrunk calendar are taken as one known column.
         """
         from jsarima.results.overfitting import overfit
 
@@ -312,7 +312,7 @@ class Fit(Facade[Solution]):
         """Draw the likelihood-ratio confidence regions of two ARMA terms, and return the axes.
 
         The other ARMA terms stay at their estimates, and the regression and sigma2 are profiled
-        out. The grid has `points` values on each side.
+        out. The grid has `points` values on each side. A shrunk calendar is one known column.
         """
         from jsarima import plots
         from jsarima.results import surface

@@ -26,9 +26,9 @@ def forecast(
 ) -> Forecast:
     """Forecast one series or many, as well as jsarima can.
 
-    It searches for a model with every season that the dates suggest, keeps the calendar effects
-    that improve the fit, and averages models across transforms. It removes gross shocks, unless
-    several seasons take lags. A series that has never been negative gets no negative forecast. The
+    It searches for a model with every season that the dates suggest, learns the calendar's effects,
+    removes gross shocks, and averages models across transforms. A time that is always zero is
+    forecast as zero, and a series that has never been negative gets no negative forecast. The
     result's `notes` say what was done, and its `fit` can be inspected and saved.
 
     Args:
