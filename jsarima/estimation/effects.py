@@ -7,7 +7,7 @@ its joint maximum.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -24,7 +24,6 @@ from jsarima.regression.outcome import Note
 from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import KINDS, NONE, RUN, Shocks
 
-_MOST_REVISIONS, _MOST_ALTERNATIONS = 8, 50
 _SETTLED = 1e-8  # a gain in the log-likelihood
 _FOR_EACH_POINT = 9  # of a run, after its first: what it must gain, in variances
 _LAMBDA_FOR_ZEROS = 0.1  # near the logarithm, which a zero does not have
@@ -55,10 +54,9 @@ class EffectSearch:
     offer: Offer
     fit: FitModels
     vectorised: bool
-
-    @property
-    def most_revisions(self) -> int:
-        return _MOST_REVISIONS
+    _: KW_ONLY
+    most_revisions: int = 8
+    most_alternations: int = 50
 
     def with_runs(self, entries: Estimates) -> Estimates:
         """Fitted again without the runs that medians propose. `chosen` then tests each."""
@@ -102,7 +100,7 @@ class EffectSearch:
         """The maximum of the likelihood in the model's parameters and the effects together."""
         terms = entries.model.columns[:, entries.model.design.optional]
         moving, settled = (terms.any(1) | entries.shocks.present.any(1)) & entries.usable, []
-        for _ in range(_MOST_ALTERNATIONS):
+        for _ in range(self.most_alternations):
             settled.append(entries.take(~moving))
             entries = entries.take(moving)
             if not len(entries):

@@ -22,10 +22,6 @@ class ShrunkSearch(EffectSearch):
 
     shrinker: Shrinker
 
-    @property
-    def most_revisions(self) -> int:
-        return 1
-
     def chosen(self, entries: Estimates, choose_lambda: bool = False) -> Estimates:
         is_new = entries.shrunk.observed.sum(1) == 0
         first = self.fit(Shrinker(self.block).variances(entries.take(is_new)), every_start=False)
@@ -91,4 +87,4 @@ def search_for(
 ) -> EffectSearch:
     if offer.almanac is None:
         return EffectSearch(block, offer, fit, vectorised)
-    return ShrunkSearch(block, offer, fit, vectorised, shrinker)
+    return ShrunkSearch(block, offer, fit, vectorised, shrinker, most_revisions=1)

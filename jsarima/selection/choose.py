@@ -28,6 +28,7 @@ from jsarima.selection.search import Search
 
 _BOARD_NUMBERS = 2**24
 _CYCLES_FOR_A_PILOT = 2.5
+_GROSS = 10.0  # a t statistic
 _SHORT = Note("The series is short ({seen} observations), so the search left out {left_out}.")
 HIDDEN_SEASON = Note(
     "One season of the period is never observed, so there is no seasonal difference, and the "
@@ -109,6 +110,9 @@ def _search_with_effects(
     changed = differ(revised, entries)
     if not changed.any():
         return leaders, candidates
+    if search.shocks_are_dear:
+        kept = leaders.take(~np.isin(leaders.series, revised.series[changed]))
+        return Estimates.join([kept, revised.take(changed)]), candidates
     again, tried = _search(block, search, with_effects_of(entries, revised).take(changed))
     leaders = leaders.take(~np.isin(leaders.series, again.series))
     candidates = candidates.take(~np.isin(candidates.series, again.series))
@@ -135,16 +139,13 @@ def _pilot(block: Block, search: Search, blank: Estimates) -> Estimates:
     regular = np.array([term in (("ar", 1, 1), ("ma", 1, 1)) for term in layout.terms], bool)
     seasonal_ma = np.array([term == ("ma", layout.period, 1) for term in layout.terms], bool)
     arma = regular | (seasonal_ma & differences[:, 1:].any(1, keepdims=True))
-    if search.offer.shock_kinds:  # or else a longer season would look like many shocks
-        longer = np.array(
-            [(period > layout.period, lag) == (True, 1) for _, period, lag in layout.terms], bool
-        )
-        cycles = Extent.of(y).span[:, None] / [period for _, period, _ in layout.terms]
-        arma |= longer & (cycles >= _CYCLES_FOR_A_PILOT)
     model = blank.model.put(..., differences=differences, arma=arma).with_constant(
         differences.sum(1) == 0
     )
     effects = effect_search(block, search)
+    if search.shocks_are_dear:  # to this model, a longer season looks like many slight shocks
+        critical = max(_GROSS, search.offer.critical or 0)
+        effects = replace(effects, offer=replace(search.offer, critical=critical))
     pilot = effects.with_runs(effects.fit(replace(blank, model=model), every_start=True))
     return effects.chosen(pilot, choose_lambda=search.options.box_cox == "auto")
 

@@ -91,7 +91,10 @@ def effect_search(block: Block, search: Search) -> EffectSearch:
         y, exog = block.cleaned(entries), block.required(entries)
         return fit_orders(entries, y, exog, search, every_start=every_start)
 
-    return search_for(block, search.offer, fit, search.vectorised, Shrinker(block))
+    effects = search_for(block, search.offer, fit, search.vectorised, Shrinker(block))
+    if search.shocks_are_dear:
+        return replace(effects, most_revisions=1, most_alternations=1)
+    return effects
 
 
 def new_board(

@@ -25,7 +25,7 @@ def mixed(block: Block, search: Search, members: Kind) -> Kind:
     if "LS" in search.offer.shock_kinds and len(members):
         members = _with_last_point_both_ways(members, last(), "RUN" in search.offer.shock_kinds)
     if "RUN" in search.offer.shock_kinds and len(members):
-        members = _with_shifts_that_may_pass(members, last(), search.layout.period)
+        members = _with_shifts_that_may_pass(members, last(), search.layout.periods[-1])
     return members
 
 

@@ -27,6 +27,11 @@ class Search:
     advance: Callable[[int], object] = int  # is told how many more models have been fitted
 
     @property
+    def shocks_are_dear(self) -> bool:
+        """With lags at several seasons each fit is slow, so the shocks are revised only once."""
+        return self.layout.has_several_seasons and bool(self.offer.shock_kinds)
+
+    @property
     def largest(self) -> Spec:
         """The model that holds all the others, without its differences."""
         options = self.options
