@@ -71,6 +71,10 @@ def test_a_workbook_or_parquet_gives_the_same_forecast(run, write):
             pd.period_range("2020Q1", periods=9, freq="Q"),
             "quarterly, from 2020-01-01 to 2022-01-01",
         ),
+        (
+            pd.bdate_range("2020", periods=15, freq="C", weekmask="Tue Thu Sat"),
+            "on Tuesdays, Thursdays, Saturdays, from 2020-01-02 to 2020-02-04",
+        ),
         (pd.bdate_range("2020", periods=9), "daily on weekdays, from 2020-01-01 to 2020-01-13"),
         (pd.date_range("2020", periods=9, freq="7D"), "weekly, from 2020-01-01 to 2020-02-26"),
         (pd.date_range("2020", periods=9, freq="15min"), "every 15 minutes, from 2020-01-01 00:00"),
@@ -278,4 +282,4 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
 def test_flags_give_the_model(flags, model):
     recipe = recipe_of(parse(["forecast", "air.csv", "-H", "1", *flags.split()]), 12)
     expected = model if model is BEST else Recipe(model)
-    assert (recipe.model, recipe.options, recipe.suited) == (expected.model, {}, expected.suited)
+    assert (recipe.model, recipe.options, recipe.is_best) == (expected.model, {}, expected.is_best)

@@ -1,6 +1,7 @@
 """The command's input, and one line on what it holds."""
 
 import argparse
+import calendar
 import sys
 from dataclasses import fields
 
@@ -66,6 +67,9 @@ def describe(data: pd.Series | pd.DataFrame, unreadable: int = 0) -> str:
     frequency = " or ".join(names[:3]) or "with one date"
     if frequency == "daily" and (last - first).days > 7 and times.day_of_week.max() < 5:
         frequency = "daily on weekdays"
+    days = sorted(set(times.day_of_week))
+    if frequency.endswith(" days") and (last - first).days > 25 and 1 < len(days) < 5:
+        frequency = "on " + ", ".join(f"{calendar.day_name[day]}s" for day in days)
     if (times == times.normalize()).all():
         first, last = first.date(), last.date()
     return f"{count}, {frequency}, from {first} to {last}"

@@ -116,7 +116,9 @@ class Evidence:
 
         def gradient_at(point: np.ndarray, summit: Summit) -> np.ndarray:
             weights = summit.ridge.slopes(summit.whitened, summit.sigma2)
-            return self.columns.gradient(summit.coefficients, weights) @ chart.jacobian(point) @ moves
+            return (
+                self.columns.gradient(summit.coefficients, weights) @ chart.jacobian(point) @ moves
+            )
 
         ways = chart.jacobian(point) @ moves
         low, high = (self._log_spectrum(best.coefficients[:, None] + x * ways) for x in _SIDES)

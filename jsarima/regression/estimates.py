@@ -19,6 +19,7 @@ from jsarima.regression.shocks import Shocks
 from jsarima.regression.shrunk import Shrunk
 from jsarima.table import Cells, Table
 
+HOW_TO_SHRINK = 'give calendar="shrunk", with dates that are less than a year apart.'
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 
 
@@ -120,7 +121,7 @@ class Estimates(Table):
     def shrunk(self) -> Shrunk:
         """The `calendar`, for work that needs one."""
         if self.calendar is None:
-            raise ValueError('The fit has no shrunk calendar: fit it with calendar="shrunk".')
+            raise ValueError(f"The fit has no shrunk calendar: {HOW_TO_SHRINK}")
         return self.calendar
 
     @property

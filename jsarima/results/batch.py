@@ -11,7 +11,7 @@ from jsarima import limits, ragged
 from jsarima.aliases import Exog, FilePath, FrameOut, ManySeries, Time
 from jsarima.calendars.calendar import Calendar
 from jsarima.facade import Facade
-from jsarima.regression.estimates import CRITERIA, Estimates
+from jsarima.regression.estimates import CRITERIA, HOW_TO_SHRINK, Estimates
 from jsarima.regression.outcome import NOT_CONVERGED
 from jsarima.results import applying, calendar_effects, saved, shocks, spans, uncertainty
 from jsarima.results.batches import Batch
@@ -133,7 +133,7 @@ class BatchFit(Collection[Fit], Facade[Batch]):
             row: x for row in rows.tolist() if (x := self._state.one(row)).entries.calendar
         }
         if not solutions:
-            raise ValueError('No series has a shrunk calendar: fit them with calendar="shrunk".')
+            raise ValueError(f"No series has a shrunk calendar: {HOW_TO_SHRINK}")
         tables = [calendar_effects.table(x.panel, x.entries, h) for x in solutions.values()]
         counts = np.array([len(table["total"]) for table in tables])
         calendar = Calendar.join([x.panel.calendar for x in solutions.values()])

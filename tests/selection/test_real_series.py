@@ -225,7 +225,7 @@ def test_a_series_too_large_for_shocks_is_fitted_without(monkeypatch):
     whole = walk(0, 100)
     whole.iloc[20] += 30
     gappy = whole.mask(np.isin(np.arange(100), np.arange(40, 80)))
-    monkeypatch.setattr("jsarima.estimation.effects._COPIES", limits.NUMBERS // 2000)
+    monkeypatch.setattr("jsarima.estimation.gls._COPIES", limits.NUMBERS // 2000)
     batch = js.SARIMA((0, 1, 1)).fit_batch(long_frame(whole=whole, gappy=gappy), outliers=True)
     assert [len(batch[name].terms) for name in ("whole", "gappy")] == [1, 0]
     assert "too much memory" in batch["gappy"].notes[0]
