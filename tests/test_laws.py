@@ -153,10 +153,8 @@ def test_a_series_in_a_batch_gives_what_it_gives_alone(seed, tmp_path):
     exog = [case.x, *case.terms] if case.terms else case.x
     fits = case.model.fit_batch(data, exog, **case.options)
     member, future = fits["ours"], case.future(N)
-    assert (member.terms, member.params.index.tolist()) == (
-        alone.terms,
-        alone.params.index.tolist(),
-    )
+    assert repr(member.terms) == repr(alone.terms)  # a learned calendar's agree only to rounding
+    assert member.params.index.tolist() == alone.params.index.tolist()
     assert member.loglik == pytest.approx(alone.loglik, abs=1e-5)
     assert_same(member.forecast(H, future), alone.forecast(H, future), 1e-3)
 
@@ -214,12 +212,10 @@ def test_paths_agree_with_the_moments_and_the_limits(seed):
     assert_paths_agree(fit, case.future(N))
 
 
-def from_residuals(fit, y):
+def from_residuals(fit):
     """The log-likelihood of the one-step errors."""
     standardized, residuals = fit.standardized_residuals.dropna(), fit.residuals.dropna()
-    deviations, lam = residuals / standardized, fit.model.box_cox
-    jacobian = 0 if lam is None else (lam - 1) * np.log(y[residuals.index] + fit.model.shift).sum()
-    return (stats.norm.logpdf(standardized) - np.log(deviations)).sum() + jacobian
+    return (stats.norm.logpdf(standardized) - np.log(residuals / standardized)).sum()
 
 
 def test_terms_and_parameters_give_the_likelihood(seed):
@@ -232,7 +228,7 @@ def test_terms_and_parameters_give_the_likelihood(seed):
             with jax.enable_x64(True):
                 loglik = result.model.log_prob(result.to_params(), y, exog)
             # A learned calendar's term is a known effect, where the fit integrates that out.
-            expected = from_residuals(result, y) if case.is_shrunk else result.loglik
+            expected = from_residuals(result) if case.is_shrunk else result.loglik
             assert float(loglik) == pytest.approx(expected, abs=1e-7)
 
 

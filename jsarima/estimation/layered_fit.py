@@ -58,12 +58,12 @@ class LayeredFit:
         return self._as_members(entries, points).put(..., yearly=False)
 
     def fitted(self, entries: Estimates, points: np.ndarray, *, climbs: bool) -> Layered:
-        """Unless it `climbs`, the layers' variances are held, and only the calendar's move."""
+        """Unless it `climbs`, the layers and the calendar keep their variances."""
         shrinker = Shrinker(self.block, holds_outliers=True, yearly=self.yearly)
         entries = self._without_strays(entries)
         if climbs:
             return self._as_members(*shrinker.maximised_in(_charts(entries), entries, points))
-        return self._as_members(shrinker.variances(entries), points)
+        return self._as_members(shrinker.effects(entries), points)
 
     def _as_members(self, entries: Estimates, points: np.ndarray) -> Layered:
         shocks, nobs, rows = entries.shocks, entries.values.nobs, len(entries)
