@@ -40,8 +40,8 @@ for country, lost in {"US": 3, "KR": 4, "CN": 5, "AE": 0}.items():
     term = js.regressors.holidays(country, pooled=True, weekends=False)
     assert read_series(days, term).exog.sum() == lost, country
 
-paid = js.SARIMA((0, 0, 0)).fit(days + 9 * (days.index.day == 1), calendar="shrunk")
-assert paid.forecast(30).mean.idxmax() == pd.Timestamp("2021-05-01")
+paid = js.SARIMA((0, 0, 0)).fit(days + 9 * (days.index.day == 15), calendar="shrunk")
+assert paid.forecast(30).mean.idxmax() == pd.Timestamp("2021-04-15")
 
 expected = fit.forecast(2).mean
 forecaster = SARIMAForecaster((0, 1, 1), (0, 1, 1, 12), box_cox=0)
