@@ -64,7 +64,10 @@ def test_closed_times_go_through_every_verb(tmp_path):
     assert_allclose(fit.predict(len(past), len(y) - 1, exog=future).to_frame(), expected, rtol=1e-8)
     late = fit.apply(y[303:-10], past[303:]).forecast(10, future).to_frame()
     assert_allclose(late, expected, rtol=0.02)
-    assert_allclose(fit.refit().forecast(10, future).mean, expected["mean"], rtol=0.01)
+    again = fit.refit()  # members that shared their variances now get their own
+    assert again.loglik >= fit.loglik
+    moves = (again.forecast(10, future).mean - expected["mean"]).abs()
+    assert (moves <= expected["stderr"] / 2).all()
     tested = js.backtest("best", y, 10, windows=1, exog=price).forecasts
     assert_allclose(tested["upper_95"], expected["upper_95"], rtol=1e-3)
     assert_allclose(tested["naive"][:7], y[-17:-10])
