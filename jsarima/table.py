@@ -20,7 +20,7 @@ class Table:
     The arrays are read-only, so a stage of the work can only return a new table.
     """
 
-    _PADDING: ClassVar[dict[str, int]] = {}  # what widens an array in `stack`, if not zero
+    _PADDING: ClassVar[dict[str, float]] = {}  # what widens an array in `stack`, if not zero
 
     def __post_init__(self) -> None:
         _freeze(vars(self))
@@ -93,7 +93,7 @@ def _freeze(fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _concatenated(parts: list[np.ndarray], padding: int) -> np.ndarray:
+def _concatenated(parts: list[np.ndarray], padding: float) -> np.ndarray:
     if len({part.shape[1:] for part in parts}) > 1:
         width = max(part.shape[1] for part in parts)
         spare = (((0, 0), (0, width - part.shape[1])) for part in parts)

@@ -97,6 +97,7 @@ class AutoSARIMAForecaster(Forecaster):
         terms: Term | Sequence[Term] | None = None,
         options: dict[str, Any] | None = None,
         covariance: str = "hessian",
+        counts: bool = False,
     ) -> None:
         self._keep(locals())
 

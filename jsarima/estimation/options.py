@@ -58,6 +58,7 @@ class Options:
     country: str | None = None
     dtype: DTypeLike = "float64"
     nonnegative: bool = field(default=False, metadata=_LASTING)
+    counts: bool = field(default=False, metadata=_LASTING)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.covariance, str) and self.covariance in COVARIANCES):

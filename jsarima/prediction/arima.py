@@ -40,6 +40,10 @@ class Arima(Members):
     def parameters(self) -> np.ndarray:
         return self.entries.present.sum(1) + self.entries.pattern.parameters
 
+    @property
+    def has_phase(self) -> bool:
+        return bool(self.entries.pattern.levels.any())
+
     def forecast(
         self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None
     ) -> Normal:

@@ -8,18 +8,19 @@ import numpy as np
 
 from jsarima.data.panel import Panel
 from jsarima.prediction.arima import Arima
+from jsarima.prediction.counts import Counts
 from jsarima.prediction.layered import Layered
 from jsarima.prediction.members import Members
-from jsarima.prediction.mixture import Mixture
+from jsarima.prediction.mixture import Components
 from jsarima.regression.estimates import Estimates
 
 # The kinds of member besides `Arima` that a saved file may hold.
-OTHER_KINDS: tuple[type[Members], ...] = (Layered,)
+OTHER_KINDS: tuple[type[Members], ...] = (Layered, Counts)
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """A table for each kind of member. Every series has an ARIMA member, if only a refused one."""
+    """A table for each kind of member. Every series has a member, if only a refused ARIMA."""
 
     arima: Arima
     others: tuple[Members, ...] = ()
@@ -73,18 +74,16 @@ class Ensemble:
         self,
         panel: Panel,
         future: np.ndarray,
-        floored: np.ndarray,
         vectorised: bool,
         progress: bool | None = None,
-    ) -> Mixture:
-        kinds = [(x.series, x.forecast(panel, future, vectorised, progress)) for x in self]
-        return Mixture.gather(kinds, floored)
+    ) -> list[tuple[np.ndarray, Components]]:
+        return [(x.series, x.forecast(panel, future, vectorised, progress)) for x in self]
 
     def paths(self, panel: Panel, future: np.ndarray, count: int, seed: int) -> np.ndarray:
         """Sample paths (count, h) of a single series."""
         rng, tables = np.random.default_rng(seed), list(self)
         if len(tables) == 1:
-            return self.arima.paths(panel, future, count, rng)
+            return tables[0].paths(panel, future, count, rng)
         shares = np.array([members.weight.sum() for members in tables])
         counts = zip(tables, rng.multinomial(count, shares / shares.sum()), strict=True)
         return rng.permutation(np.vstack([x.paths(panel, future, n, rng) for x, n in counts if n]))
@@ -97,7 +96,8 @@ class Ensemble:
         failing any, the `chosen` model."""
         left = replace(self, arima=self.arima.take(self.arima.entries.usable))
         left = left.map(lambda members: members.take(chosen.usable[members.series]))
-        alone = chosen.take(~np.isin(chosen.series, left.arima.series))
+        kept = np.concatenate([members.series for members in (left.arima, *left.others)])
+        alone = chosen.take(~np.isin(chosen.series, kept))
         alone = alone.within(self.arima.entries.model.layout)
         return Ensemble.of([left.arima, Arima.of(alone), *left.others])
 

@@ -45,6 +45,15 @@ class Members(Table):
         """How many each has estimated, which counts against its weight in an average."""
         return np.zeros(len(self), int)
 
+    @property
+    def has_phase(self) -> bool:
+        """Whether any has a season of its own, so that `apply` needs times in step with its own."""
+        return False
+
+    def notes(self, panel: Panel) -> list[str]:
+        """What the members of a single series add to its notes."""
+        return []
+
     def moved(self, old: Panel, new: Panel, offsets: np.ndarray) -> Self:
         """For `apply`, where each new series starts `offsets` points into the old one."""
         return self

@@ -4,17 +4,19 @@ A maximum-likelihood forecast has one component, a posterior one for each draw, 
 for each member. A kind of distribution is a subclass of `Components`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from jsarima.aliases import Rows
+from jsarima.prediction import rounding
 from jsarima.table import Table
 
 _NUMBERS_AT_ONCE = 2**17
+_WIDE, _CERTAIN = 95, 1e-9  # a level, and a standard deviation
 _TOLERANCE, _STALLED = 5e-14, 1e-8  # of a quantile's normal score
 PROBITS = np.linspace(-4, 4, 65)  # with their weights, a rule for means over a normal variable
 PROBIT_WEIGHTS = np.exp(-(PROBITS**2) / 2) / np.exp(-(PROBITS**2) / 2).sum()
@@ -29,6 +31,8 @@ class Components(Table):
     """
 
     weight: np.ndarray  # (members,), or in a mixture (series, components)
+
+    is_whole: ClassVar[bool] = False  # whether its outcomes need no rounding to be whole numbers
 
     def moments(self, floored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Means and variances. Where a component is `floored`, negative outcomes count as zero."""
@@ -78,9 +82,15 @@ class Mixture:
     kinds: tuple[Components, ...]  # a series' weights sum to 1 over them all
     floored: np.ndarray  # (series,): whether negative outcomes count as zero
     zero: np.ndarray | None = None  # (series, 1, h): 1 at a step that is zero for certain
+    whole: np.ndarray | None = None  # (series,): whether outcomes are rounded to whole numbers
 
     @classmethod
-    def gather(cls, members: Sequence[tuple[np.ndarray, Components]], floored: np.ndarray) -> Self:
+    def gather(
+        cls,
+        members: Sequence[tuple[np.ndarray, Components]],
+        floored: np.ndarray,
+        whole: np.ndarray | None = None,
+    ) -> Self:
         """From lists of components, each with the series that they belong to.
 
         A list may hold several components in a row for each of those.
@@ -91,20 +101,22 @@ class Mixture:
             by_kind.setdefault(type(components), []).append(pair)
         kinds = [_by_series(pairs, len(floored)) for pairs in by_kind.values()]
         total = sum(kind.weight.sum(1, keepdims=True) for kind in kinds)
-        return cls(tuple(replace(kind, weight=kind.weight / total) for kind in kinds), floored)
+        shared = tuple(replace(kind, weight=kind.weight / total) for kind in kinds)
+        return cls(shared, floored, whole=whole if whole is not None and whole.any() else None)
 
     @classmethod
     def join(cls, parts: Sequence[tuple[np.ndarray, "Mixture"]]) -> "Mixture":
         """From mixtures that each hold the series at some rows."""
         if len(parts) == 1:
             return parts[0][1]
-        floored, members = np.empty(sum(len(rows) for rows, _ in parts), bool), []
+        (floored, whole), members = np.zeros((2, sum(len(rows) for rows, _ in parts)), bool), []
         for rows, mixture in parts:
             floored[rows] = mixture.floored
+            whole[rows] = mixture.whole is not None and mixture.whole
             members += [
                 (rows[np.nonzero(x.weight)[0]], x.take(x.weight > 0)) for x in mixture.kinds
             ]
-        joined = cls.gather(members, floored)
+        joined = cls.gather(members, floored, whole)
         if all(mixture.zero is None for _, mixture in parts):
             return joined
         zero = np.zeros((len(floored), 1, joined.horizon))
@@ -121,7 +133,7 @@ class Mixture:
 
     @cached_property
     def horizon(self) -> int:
-        return self.kinds[0].take(slice(1)).quantile(0.5).shape[2]
+        return next(x.shape[2] for x in vars(self.kinds[0]).values() if getattr(x, "ndim", 0) > 2)
 
     @property
     def weight(self) -> np.ndarray:
@@ -142,8 +154,22 @@ class Mixture:
         return np.where(self.floored, np.maximum(least, 0), least)
 
     def take(self, rows: Rows) -> "Mixture":
-        zero = None if self.zero is None else self.zero[rows]
-        return Mixture(tuple(kind.take(rows) for kind in self.kinds), self.floored[rows], zero)
+        zero, whole = (None if x is None else x[rows] for x in (self.zero, self.whole))
+        kinds = [kind.take(rows) for kind in self.kinds]
+        used = [kind for kind in kinds if kind.weight.any()] or kinds
+        return Mixture(tuple(used), self.floored[rows], zero, whole)
+
+    def points(self, rows: np.ndarray, steps: np.ndarray) -> "Mixture":
+        """Some steps of some series, each as a series of one step."""
+        kinds = (
+            x.map(lambda a: a[rows, :, steps, None] if a.ndim > 2 else a[rows]) for x in self.kinds
+        )
+        return Mixture(tuple(kinds), self.floored[rows])
+
+    def apart(self, whole: np.ndarray) -> Iterator[tuple[np.ndarray, "Mixture", bool]]:
+        """The series that are whole and then the others, with their rows, and before rounding."""
+        for is_whole in np.unique(whole).tolist():
+            yield whole == is_whole, replace(self.take(whole == is_whole), whole=None), is_whole
 
     def each_step(self, change: Callable[[np.ndarray], np.ndarray]) -> "Mixture":
         kinds = tuple(kind.each_step(change) for kind in self.kinds)
@@ -152,13 +178,22 @@ class Mixture:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation. Where a component has no mean, the median stands in."""
         weight, floored = self.weight[..., None], self.floored[:, None]
-        mean, variance = np.moveaxis(self.each(lambda x: np.stack(x.moments(floored), -1)), -1, 0)
+
+        def of_kind(kind: Components) -> np.ndarray:
+            both = np.stack(kind.moments(floored), -1)
+            return (
+                both
+                if self.whole is None or kind.is_whole
+                else rounding.moments(kind, both, self.whole)
+            )
+
+        mean, variance = np.moveaxis(self.each(of_kind), -1, 0)
         overall = (weight * mean).sum(1)
         if mean.shape[1] > 1:
             variance = variance + (mean - overall[:, None]) ** 2
         if len(unbounded := np.flatnonzero(~self.has_mean)):
             overall[unbounded] = self.take(unbounded).quantile(0.5)
-        return self._zeroed(overall), self._zeroed(np.sqrt((weight * variance).sum(1)))
+        return self.zeroed(overall), self.zeroed(np.sqrt((weight * variance).sum(1)))
 
     def mean_of_medians(self) -> np.ndarray:
         return (self.weight[..., None] * self.each(lambda kind: kind.quantile(0.5))).sum(1)
@@ -169,7 +204,25 @@ class Mixture:
         starts = range(0, count, size)
         parts = (self.take(slice(i, i + size)) for i in starts) if count > size else [self]
         values = np.concatenate([_quantile(part, probability) for part in parts])
-        return self._zeroed(np.where(self.floored[:, None], np.maximum(values, 0), values))
+        return self.zeroed(np.where(self.floored[:, None], np.maximum(values, 0), values))
+
+    def limits(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """The quantiles that hold `level` per cent between them.
+
+        One count may hold that much by itself. Wide limits then take in the next too, unless the
+        outcome is certain.
+        """
+        tail = (100 - level) / 200
+        lower, upper = self.quantile(tail), self.quantile(1 - tail)
+        if self.whole is not None and level >= _WIDE:
+            rows = np.flatnonzero(self.whole & (lower == upper).any(1))
+            if len(rows):
+                upper[rows] += (lower == upper)[rows] & (self.take(rows).moments()[1] > _CERTAIN)
+        return lower, upper
+
+    def tail(self, y: np.ndarray, upper: bool) -> np.ndarray:
+        """The probability up to y (series, h), or above it, before any floor or rounding."""
+        return (self.weight[..., None] * self.each(lambda x: x.tail(y[:, None], upper))).sum(1)
 
     def crps(self, actual: np.ndarray) -> np.ndarray:
         """The continuous ranked probability score of each outcome.
@@ -179,6 +232,13 @@ class Mixture:
         """
         from scipy.special import ndtr
 
+        if self.whole is not None:
+            scores = np.empty_like(actual)
+            for rows, part, is_whole in self.apart(self.whole):
+                scores[rows] = (
+                    rounding.crps(part, actual[rows]) if is_whole else part.crps(actual[rows])
+                )
+            return scores
         is_plain = self.weight.shape[1] == 1 and not self.floored.any() and self.zero is None
         if is_plain and (score := self.kinds[0].crps(actual[:, None])) is not None:
             return score[:, 0]
@@ -197,11 +257,16 @@ class Mixture:
         values[rows, spare] = values[rows, self.weight.argmax(1)[rows]]
         return values
 
-    def _zeroed(self, values: np.ndarray) -> np.ndarray:
+    def zeroed(self, values: np.ndarray) -> np.ndarray:
         return values if self.zero is None else np.where(self.zero[:, 0] == 1, 0.0, values)
 
 
 def _quantile(mixture: Mixture, probability: float) -> np.ndarray:
+    if mixture.whole is not None:
+        values = np.empty((len(mixture.floored), mixture.horizon))
+        for rows, part, is_whole in mixture.apart(mixture.whole):
+            values[rows] = (rounding.quantile if is_whole else _quantile)(part, probability)
+        return values
     if len(mixture.kinds) > 1:
         return _solved(mixture, probability)
     if mixture.weight.shape[1] == 1:
@@ -217,16 +282,12 @@ def _solved(mixture: Mixture, probability: float) -> np.ndarray:
     each = mixture.each(lambda kind: kind.quantile(probability))
     low, high = each.min(1), each.max(1)  # the quantile lies between the components' own
     rows, steps = np.nonzero(low < high)
-    kinds = (
-        x.map(lambda a: a[rows, :, steps, None] if a.ndim > 2 else a[rows]) for x in mixture.kinds
-    )
-    points, each = Mixture(tuple(kinds), mixture.floored[rows]), each[rows, :, steps]
+    points, each = mixture.points(rows, steps), each[rows, :, steps]
 
     def excess(y: np.ndarray, at: np.ndarray) -> np.ndarray:
         """In normal scores, which makes it nearly linear."""
         left = points.take(at) if len(at) < len(rows) else points
-        tails = left.each(lambda kind: kind.tail(y[:, None, None], upper))[..., 0]
-        tail = (left.weight * tails).sum(1).clip(1e-300, 1 - 1e-16)
+        tail = left.tail(y[:, None], upper)[:, 0].clip(1e-300, 1 - 1e-16)
         return (-1 if upper else 1) * ndtri(tail) - score
 
     with np.errstate(all="ignore"):

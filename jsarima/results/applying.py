@@ -126,9 +126,7 @@ def _offsets(solution: Solution, new: Panel) -> np.ndarray:
         & ~np.isin(np.arange(len(new)), list(new.problems))
     )
     timed = [repr(term) for term in old.terms if term.names]
-    timed += ["the average's seasonal pattern"] * bool(
-        solution.ensemble.arima.entries.pattern.levels.any()
-    )
+    timed += ["the average's seasonal pattern"] * any(x.has_phase for x in solution.ensemble)
     timed += ["the shrunk calendar"] * bool(solution.entries.has_calendar.any())
     timed += ["the pattern of closed times"] * bool(solution.closed)
     if lost.any() and timed:

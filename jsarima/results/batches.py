@@ -40,7 +40,7 @@ class Batch:
         """Solve the series of each frequency apart, or else those of each of the `kinds`."""
         kinds, parts = panel.frequencies if kinds is None else kinds, []
         for rows in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
-            solved = solve(panel if len(rows) == len(panel) else _part(panel, rows))
+            solved = solve(panel if len(rows) == len(panel) else part_of(panel, rows))
             batch = solved if isinstance(solved, Batch) else cls.whole(solved)
             parts += [(rows[within], solution) for within, solution in batch.parts]
         return cls.joined(panel, parts)
@@ -102,7 +102,9 @@ class Batch:
         """Each solution, changed for its part of another panel of as many series."""
         if len(self.parts) == 1:
             return Batch.whole(change(self.parts[0][1], panel))
-        return Batch(panel, tuple((rows, change(x, _part(panel, rows))) for rows, x in self.parts))
+        return Batch(
+            panel, tuple((rows, change(x, part_of(panel, rows))) for rows, x in self.parts)
+        )
 
     def map(self, change: Callable[[Solution], Solution]) -> "Batch":
         return Batch.joined(self.panel, [(rows, change(solution)) for rows, solution in self.parts])
@@ -118,7 +120,7 @@ class Batch:
         return solution.one(int(rows.searchsorted(row)))
 
 
-def _part(panel: Panel, rows: np.ndarray) -> Panel:
+def part_of(panel: Panel, rows: np.ndarray) -> Panel:
     """Some of the series, with the columns that their terms have at their own frequency."""
     part = replace(panel.without_terms().take(rows), beside_dates=not panel.lacks_dates)
     return with_terms(part, panel.terms)

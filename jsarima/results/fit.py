@@ -144,8 +144,13 @@ class Fit(Facade[Solution]):
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the fit, in words. The summary prints them."""
-        about_data = fit_notes.about_data(self._panel, self._entry)
-        return [*fit_notes.about_fit(self._entry), *about_data, *self._further_notes]
+        solution, entry = self._state, self._entry
+        notes = [note for members in solution.ensemble for note in members.notes(self._panel)]
+        if not solution.ensemble.arimas:  # the chosen model's faults do not reach the forecasts
+            closed = fit_notes.about_closed(solution.closed) if solution.closed else []
+            return [*notes, *filter(None, entry.outcome.reasons), *closed]
+        notes += [*fit_notes.about_fit(entry), *fit_notes.about_data(self._panel, entry)]
+        return notes + self._further_notes
 
     @property
     def candidates(self) -> pd.DataFrame | None:

@@ -193,6 +193,4 @@ def read_levels(levels: Levels) -> tuple[float, ...]:
 
 def _limits(mixture: Mixture, level: float) -> dict[str, np.ndarray]:
     (level,) = read_levels(level)
-    tail = (100 - level) / 200
-    sides = {"lower": tail, "upper": 1 - tail}
-    return {f"{side}_{level:g}": mixture.quantile(p) for side, p in sides.items()}
+    return dict(zip((f"lower_{level:g}", f"upper_{level:g}"), mixture.limits(level), strict=True))

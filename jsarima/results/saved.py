@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jsarima import limits
-from jsarima.aliases import FilePath, Json
+from jsarima.aliases import FilePath
 from jsarima.calendars.almanac import MOST_MARKS, Almanac
 from jsarima.core.layout import Factor, Layout
 from jsarima.data.closed import Closed
@@ -20,12 +20,14 @@ from jsarima.estimation.options import LASTING, Options
 from jsarima.files import archive, saved_panel
 from jsarima.prediction import ensemble
 from jsarima.prediction.arima import Arima
+from jsarima.prediction.counts import Counts
 from jsarima.prediction.members import Members
 from jsarima.regression import outcome as oc
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates, Values
 from jsarima.regression.models import Models
 from jsarima.regression.pattern import Pattern
+from jsarima.regression.rate import Factors
 from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import Shocks
 from jsarima.regression.shrunk import Shrunk
@@ -50,6 +52,7 @@ _REJECTIONS = (
     cs.SCREENED,
     cs.OUTDATED,
 )
+_FACTORS = "periods", "waves", "beta", "constant"
 
 
 def save(path: FilePath, kind: str, solution: Solution) -> None:
@@ -111,7 +114,7 @@ def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution
         candidates = _restore_candidates(meta["candidates"], within("candidates", arrays), shift)
     if "members" in meta:
         part = within("members", arrays)
-        mixed = _restore_estimates(meta["members"], part, panel, shift)
+        mixed = _restore_estimates(meta["members"], part, panel, shift, of_all=False)
         weight, dof = (_column(part, name, len(mixed)) for name in ("weight", "dof"))
         others = (
             _restore_members(name, meta[name], within(name, arrays), panel, shift)
@@ -119,6 +122,7 @@ def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution
             if name.startswith("members: ")
         )
         average = ensemble.Ensemble(Arima(mixed.series, weight, mixed, dof), tuple(others))
+        _require(np.array_equal(np.unique(average.series), entries.series), "a series has no model")
     if "origin" in meta:
         origin = restore(meta["origin"], within("origin", arrays), one_series=one_series)
         _require(len(origin.panel) == len(panel), "a series has no origin")
@@ -145,8 +149,14 @@ def _nested(parts: Mapping[str, State]) -> State:
 
 def _dump_members(members: Members) -> State:
     arrays = {name: x for name, x in vars(members).items() if isinstance(x, np.ndarray)}
-    meta, estimates = _dump_estimates(members.entries) if isinstance(members, Arima) else ({}, {})
-    return meta, estimates | arrays
+    meta: dict[str, Any] = {}
+    learned: dict[str, np.ndarray] = {}
+    if isinstance(members, Arima):
+        meta, learned = _dump_estimates(members.entries)
+    if isinstance(members, Counts):
+        meta, learned = _dump_calendar(members.factors.calendar)
+        learned |= {name: getattr(members.factors, name) for name in _FACTORS}
+    return meta, learned | arrays
 
 
 def _restore_members(part: str, meta: Meta, arrays: Arrays, panel: Panel, shift: float) -> Members:
@@ -155,6 +165,9 @@ def _restore_members(part: str, meta: Meta, arrays: Arrays, panel: Panel, shift:
     values: dict[str, Any] = {x.name: arrays.get(x.name) for x in fields(kinds[part])}
     if "entries" in values:
         values["entries"] = _restore_estimates(meta, arrays, panel, shift, of_all=False)
+    if "factors" in values:
+        calendar = _restore_calendar(meta, arrays, len(arrays["series"]))
+        values["factors"] = Factors(**{name: arrays[name] for name in _FACTORS}, calendar=calendar)
     _require(len({len(x) for x in values.values()}) == 1, f"its {part} do not agree")
     return kinds[part](**values)
 
@@ -163,10 +176,8 @@ def _dump_estimates(entries: Estimates) -> State:
     (meta, arrays), values, shocks = _dump_models(entries.model), entries.values, entries.shocks
     reason, reasons = pd.factorize(entries.outcome.reasons)
     meta |= {"method": values.method, "fixed": list(values.fixed), "decay": shocks.decay}
-    if (calendar := entries.calendar) is not None:
-        meta["calendar"] = calendar.almanac.saved()
-        names = "variances", "marks", "effects", "observed", "elapsed"
-        arrays |= {f"calendar/{name}": getattr(calendar, name) for name in names}
+    almanac, learned = _dump_calendar(entries.calendar)
+    meta, arrays = meta | almanac, arrays | learned
     return meta | {"reasons": reasons.tolist()}, arrays | {
         "series": entries.series,
         "length": values.length,
@@ -219,16 +230,22 @@ def _restore_estimates(
     _require((steps >= 0).all() and steps[0] > 0 and steps[-1] > 0, "a model has no series")
     _require(not of_all or (steps <= 1).all(), "a series has no model")
     shocks = Shocks(times, kinds, sizes, float(meta["decay"]))
-    calendar = (
-        _restore_calendar(meta["calendar"], within("calendar", arrays), count)
-        if "calendar" in meta
-        else None
-    )
+    calendar = _restore_calendar(meta, arrays, count)
     return Estimates(series, model, values, shocks, pattern, outcome, calendar)
 
 
-def _restore_calendar(almanac: Json, arrays: Arrays, count: int) -> Shrunk:
-    restored = Almanac.restored(*almanac)
+def _dump_calendar(calendar: Shrunk | None) -> State:
+    if calendar is None:
+        return {}, {}
+    names = "variances", "marks", "effects", "observed", "elapsed"
+    arrays = {f"calendar/{name}": getattr(calendar, name) for name in names}
+    return {"calendar": calendar.almanac.saved()}, arrays
+
+
+def _restore_calendar(meta: Meta, arrays: Arrays, count: int) -> Shrunk | None:
+    if "calendar" not in meta:
+        return None
+    restored, arrays = Almanac.restored(*meta["calendar"]), within("calendar", arrays)
     groups, columns = restored.shapes.shape
     return Shrunk(
         restored,

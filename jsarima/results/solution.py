@@ -19,8 +19,10 @@ from jsarima.estimation.offer import narrowed, offered
 from jsarima.estimation.options import Options
 from jsarima.prediction import predict
 from jsarima.prediction.arima import Arima, shock_risk
+from jsarima.prediction.counts import Counts, are_small_counts
 from jsarima.prediction.ensemble import Ensemble
-from jsarima.prediction.mixture import Mixture
+from jsarima.prediction.mixture import Components, Mixture
+from jsarima.prediction.whole import rounded
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.spec import Spec
@@ -108,8 +110,22 @@ class Solution:
         """Whether each series' forecasts stop at zero."""
         panel = self.panel
         if not self.options.nonnegative:
-            return np.zeros(len(panel), bool)
+            return self.whole
         return np.bincount(ragged.owners(panel.lengths), panel.values < 0, len(panel)) == 0
+
+    @property
+    def whole(self) -> np.ndarray:
+        """Whether each series' outcomes are whole numbers."""
+        if not self.options.counts:
+            return np.zeros(len(self.panel), bool)
+        small = are_small_counts(self.panel)
+        for members in self.ensemble.others:
+            small[members.series] |= isinstance(members, Counts)
+        return small
+
+    def mixture(self, kinds: list[tuple[np.ndarray, Components]]) -> Mixture:
+        """Of the members' predictions, each kind with the series that they belong to."""
+        return Mixture.gather(kinds, self.floored, self.whole)
 
     def without_unused(self) -> "Solution":
         """With no more of the optional terms than the models took."""
@@ -156,7 +172,7 @@ class Solution:
 
     def predict(self, future: np.ndarray, progress: bool | None = None) -> Mixture:
         """The distribution of the steps that have these regressors (series, h, columns)."""
-        return self.ensemble.forecast(self.panel, future, self.floored, self.vectorised, progress)
+        return self.mixture(self.ensemble.forecast(self.panel, future, self.vectorised, progress))
 
     def simulate(self, h: int, paths: int, seed: int, exog: Exog) -> SeriesOut:
         """Sample paths of a single series."""
@@ -168,6 +184,7 @@ class Solution:
         future = extend.future_exog(self.panel, exog, limits.horizon(h, count))
         self.warn(future)
         drawn = self.ensemble.paths(self.panel, future, count, seed)
+        drawn = rounded(drawn) if self.whole[0] else drawn
         return self.panel.wrap_paths(np.maximum(drawn, 0) if self.floored[0] else drawn)
 
     def append(self, new: ManySeries, exog: Exog) -> "Solution":
@@ -188,6 +205,8 @@ class Solution:
         """The same models estimated again. An average keeps its weights."""
 
         def refitted(entries: Estimates) -> Estimates:
+            if not len(entries):
+                return entries
             return fitting.refit_panel(
                 self.panel, entries, vectorised=self.vectorised, progress=progress
             )
@@ -221,10 +240,14 @@ class Solution:
     def one(self, row: int = 0) -> "Solution":
         """One series, in the form that `Fit` wants."""
         part = (self if len(self.panel) == 1 else self.take(np.array([row]))).without_unused()
+        first, *others = part.ensemble
+        label = f"Average of models around {part.spec}" if part.average else str(part.spec)
+        if not (others or isinstance(first, Arima)):
+            label = f"{first.label.capitalize()}, beside {part.spec}"
         return replace(
             part,
             entries=part.entries.trimmed(),
-            label=f"Average of models around {part.spec}" if part.average else str(part.spec),
+            label=label,
             vectorised=False,
             origin=part.origin
             and replace(part.origin, entries=part.origin.entries.trimmed(), vectorised=False),

@@ -121,7 +121,7 @@ def _over_span(
         owners = np.concatenate(blocks).repeat(len(predictions) // len(members))
         return predictions.take(np.argsort(owners, kind="stable"))
 
-    return Mixture.gather([(x.series, over_the_span(x)) for x in ensemble], solution.floored)
+    return solution.mixture([(x.series, over_the_span(x)) for x in ensemble])
 
 
 def _with_gaps(panel: Panel, known: np.ndarray, future: np.ndarray | None) -> Panel:

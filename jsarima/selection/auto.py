@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from jsarima.aliases import Exog, ManySeries, OneSeries, Option, Periods
@@ -13,9 +13,10 @@ from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
 from jsarima.selection.choose import choose
+from jsarima.selection.counts import with_counts
 from jsarima.selection.differences import exact_periods
 from jsarima.selection.options import SearchOptions
-from jsarima.selection.search import Search, planned
+from jsarima.selection.search import planned
 
 if TYPE_CHECKING:
     from jsarima.selection.order_posterior.posterior import OrderPosterior, OrderPosteriorBatch
@@ -50,6 +51,8 @@ class AutoSARIMA(SearchOptions):
             approximation screens them first. What is reported is exact either way.
         covariance: For the standard errors, as in `SARIMA.fit`.
         nonnegative: Stop the forecasts at zero for each series that has never been negative.
+        counts: Give each series of small whole numbers a distribution on the whole numbers. A slow
+            mover gets a negative binomial one alone, and a plain SARIMA in place of the search.
         outliers, critical, calendar, country: As in `SARIMA.fit`. The effects are found first, so
             they do not sway the transform, the differences or the orders.
 
@@ -60,7 +63,8 @@ class AutoSARIMA(SearchOptions):
 
     def fit(self, y: OneSeries, exog: Exog = None, *, progress: bool | None = None) -> Fit:
         """Choose and fit a model for one series. See `auto_sarima`."""
-        return Fit(choose(*self._for_one(read_series(y, exog)), progress).one())
+        panel = read_series(y, exog)
+        return Fit(self._solved(panel, progress, vectorised=False).one(0))
 
     def fit_batch(
         self,
@@ -75,10 +79,10 @@ class AutoSARIMA(SearchOptions):
         """Choose and fit a model for each series. The arguments are as in `SARIMA.fit_batch`."""
         panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
 
-        def solve_alike(part: Panel) -> Solution:
-            return choose(*planned(self, part, self._period(part), vectorised=True), progress)
+        def solve_alike(part: Panel) -> Batch:
+            return self._solved(part, progress, vectorised=True)
 
-        def solve(part: Panel) -> Solution | Batch:
+        def solve(part: Panel) -> Batch:
             if self.period or part.period:
                 return solve_alike(part)
             return Batch.of(part, solve_alike, exact_periods(part).clip(1))
@@ -117,7 +121,8 @@ class AutoSARIMA(SearchOptions):
         """
         from jsarima.selection.order_posterior import posterior, sampling
 
-        panel, search = self._for_one(read_series(y, exog))
+        panel = read_series(y, exog)
+        panel, search = planned(self, panel, self._period(panel), vectorised=False)
         orders = sampling.sample(panel, search, prior, draws, effort, seed, False)
         sampled = posterior.OrderPosterior(orders)
         if sampled.status == "not_converged":
@@ -155,8 +160,16 @@ class AutoSARIMA(SearchOptions):
         orders = sampling.sample(panel, search, prior, draws, effort, seed, progress)
         return posterior.OrderPosteriorBatch(orders)
 
-    def _for_one(self, panel: Panel) -> tuple[Panel, Search]:
-        return planned(self, panel, self._period(panel), vectorised=False)
+    def _solved(self, panel: Panel, progress: bool | None, *, vectorised: bool) -> Batch:
+        """Series that have the same seasons."""
+
+        def search(options: SearchOptions, part: Panel) -> Solution:
+            return choose(*planned(options, part, options.period, vectorised=vectorised), progress)
+
+        options = replace(self, period=self._period(panel))
+        if self.counts:
+            return with_counts(options, panel, search, progress)
+        return Batch.whole(search(options, panel))
 
     def _period(self, panel: Panel) -> Periods | str:
         """For series that are alike. Without dates, one that repeats exactly shows its own."""

@@ -122,13 +122,13 @@ def backtest(
     given, period = panel.without_terms().exog[points], period or getattr(model, "period", None)
     mixture = batch.mixed(lambda at, part: _predicted(part, given[at]))
     rival = batch.mixed(lambda _, part: _seasonal_naive(part, h, _season(part, period)))
-    scale = batch.each(lambda part: _mean_seasonal_change(part.data, _season(part, period)))
+    scales = batch.each(lambda part: _seasonal_changes(part.data, _season(part, period)))
 
-    actual, scale = actual.reshape(*ends.shape, h), scale.reshape(*ends.shape, 1)
-    columns, loss = scores.losses(mixture, actual, scale, levels)
+    actual, scales = actual.reshape(*ends.shape, h), scales.T.reshape(2, *ends.shape, 1)
+    columns, loss = scores.losses(mixture, actual, scales, levels)
     # The rival is scored on the points that the model could forecast.
     shared = np.where(np.isnan(columns["mean"]), np.nan, actual)
-    rival_columns, rival_loss = scores.losses(rival, shared, scale, levels)
+    rival_columns, rival_loss = scores.losses(rival, shared, scales, levels)
     columns = {"y": actual} | columns | {"naive": rival_columns["mean"]}
     for level in levels if conformal else ():
         factor = scores.running_conformal_quantile(scores.standardized_errors(columns), level, step)
@@ -198,13 +198,13 @@ def _seasonal_naive(solution: Solution, h: int, period: int) -> Mixture:
     return fits.predict(np.zeros((len(bare), h, 0)), progress=False)
 
 
-def _mean_seasonal_change(panel: Panel, period: int) -> np.ndarray:
-    """The mean absolute change over one period in each series; NaN where there is none."""
+def _seasonal_changes(panel: Panel, period: int) -> np.ndarray:
+    """Each series' mean absolute and mean squared change over a period; NaN where there is none."""
     owner = np.arange(len(panel)).repeat(panel.lengths)
     y = np.where(np.isinf(panel.values), np.nan, panel.values)
     change = np.abs(y[period:] - y[:-period])
     known = (owner[period:] == owner[:-period]) & ~np.isnan(change)
-    total, count = (
-        np.bincount(owner[period:][known], x, len(panel)) for x in (change[known], None)
+    count, *totals = (
+        np.bincount(owner[period:][known], change[known] ** k, len(panel)) for k in (0, 1, 2)
     )
-    return total / np.where(total > 0, count, np.nan)
+    return np.transpose([total / np.where(total > 0, count, np.nan) for total in totals])

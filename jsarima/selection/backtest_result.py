@@ -50,7 +50,11 @@ class Backtest:
 
     @property
     def scores(self) -> FrameOut:
-        """MAE, RMSE, sMAPE, MASE, CRPS, MSIS and coverage (per cent), by forecaster and horizon."""
+        """The scores by forecaster and horizon.
+
+        They are MAE, RMSE, sMAPE, MASE, CRPS, MSIS, coverage (per cent), the scaled pinball loss of
+        the deciles, RMSSE, and the bias of the mean (per cent of the outcomes).
+        """
         steps = pd.RangeIndex(1, self._shape[2] + 1, name="horizon")
         tables = {name: pd.DataFrame(self._mean(name, (0, 1)), steps) for name in self._losses}
         return self._panel.native(pd.concat(tables, names=["forecaster"]))
@@ -130,7 +134,4 @@ class Backtest:
         return self._columns["y"].shape
 
     def _mean(self, forecaster: str, axes: tuple[int, ...]) -> dict[str, np.ndarray]:
-        means = {
-            name: scores.mean_of_known(x, axes) for name, x in self._losses[forecaster].items()
-        }
-        return means | {"RMSE": np.sqrt(means["RMSE"])}
+        return scores.means(self._losses[forecaster], self._columns["y"], axes)

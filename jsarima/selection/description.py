@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jsarima.facade import unwrap
+from jsarima.prediction.counts import Counts
 from jsarima.results import shocks
 from jsarima.results.batch import BatchFit
 from jsarima.results.batches import Batch
@@ -13,6 +14,7 @@ from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
 
 _SHOCKS_NAMED = 5
+_WHOLE = "do the quantiles, limits and sample paths"
 
 
 def describe(fit: Fit | BatchFit) -> list[str]:
@@ -25,11 +27,14 @@ def describe(fit: Fit | BatchFit) -> list[str]:
             f"{models / len(fit):.0f} models.",
             *_of_seasons(batch),
             *describe_effects(fit),
+            *_of_counts(batch),
             "A series that is never negative has no negative forecast or limit.",
             *[f'The status of {troubled:,} series is not "ok": see fit.status and fit.reason.']
             * bool(troubled),
         ]
     solution = unwrap(fit)
+    if not solution.ensemble.arimas:
+        return fit.notes
     count = solution.ensemble.size
     notes = [f"The search chose {solution.spec}."]
     if count > 1:
@@ -44,6 +49,8 @@ def describe(fit: Fit | BatchFit) -> list[str]:
     ]
     if not (solution.panel.values < 0).any():
         notes.append("The series is never negative, so neither are the forecasts and their limits.")
+    if solution.whole[0]:
+        notes.append(f"It holds small whole numbers, and so {_WHOLE}.")
     return notes + fit.notes
 
 
@@ -81,6 +88,16 @@ def describe_limits(solution: Solution, has_period: bool) -> Iterator[str]:
         yield f"Longer series had their models chosen and estimated on the last {count:,} points."
     if not has_period and layout.period == 1 and solution.panel.lacks_dates:
         yield "The data has no dates, so no season was tried. If it has one, give period=."
+
+
+def _of_counts(batch: Batch) -> Iterator[str]:
+    if count := sum(part.whole.sum() for part in batch):
+        tables = (x for part in batch for x in part.ensemble if isinstance(x, Counts))
+        alone = sum((members.weight == 1).sum() for members in tables)
+        yield (
+            f"{count:,} series hold counts, which are small whole numbers, and so {_WHOLE}. "
+            f"{alone:,} of them have a negative binomial distribution alone."
+        )
 
 
 def _of_seasons(batch: Batch) -> Iterator[str]:

@@ -41,6 +41,7 @@ class SearchOptions:
     calendar: bool | str = False
     country: str | None = None
     covariance: str = "hessian"
+    counts: bool = False
 
     def __post_init__(self) -> None:
         choices = {"test": TESTS, "seasonal_test": SEASONAL_TESTS, "criterion": CRITERIA}
@@ -55,7 +56,7 @@ class SearchOptions:
         for name, most in bounds.items():
             if getattr(self, name) is not None or name.startswith("max"):
                 limits.whole_number(getattr(self, name), name, 0, most)
-        for name in "constant", "stepwise", "average", "exact", "nonnegative":
+        for name in "constant", "stepwise", "average", "exact", "nonnegative", "counts":
             if (given := getattr(self, name)) not in (True, False):
                 raise ValueError(f"{name} must be True or False, not {given!r}.")
         given_D: Any = self.D

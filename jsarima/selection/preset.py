@@ -21,7 +21,9 @@ from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.choose import HIDDEN_SEASON
 
 # Removing a slight shock, which is often part of a trend, costs a forecast more than it gains.
-SEARCH = AutoSARIMA(average=True, nonnegative=True, outliers=NAMES, critical=5.0, calendar=True)
+SEARCH = AutoSARIMA(
+    average=True, nonnegative=True, outliers=NAMES, critical=5.0, calendar=True, counts=True
+)
 
 _WINDOW, _WIDEST_WINDOW = 2000, 20_000  # points, but days for daily and weekly data
 _YEARS, _CYCLES = 2.05, 12  # that a window holds, within those bounds

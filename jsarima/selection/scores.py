@@ -4,14 +4,18 @@ import numpy as np
 
 from jsarima.prediction.mixture import Mixture
 
+_DECILES = np.arange(1, 10) / 10
+
 
 def losses(
-    mixture: Mixture, actual: np.ndarray, scale: np.ndarray, levels: tuple[float, ...]
+    mixture: Mixture, actual: np.ndarray, scales: np.ndarray, levels: tuple[float, ...]
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The forecasts' own columns, and each point's loss. `scale` is that of MASE and MSIS.
+    """The forecasts' own columns, and each point's loss.
 
-    sMAPE, MASE and MSIS are those of the M4 competition (Makridakis and others 2020).
+    `scales` holds the mean absolute and the mean squared seasonal change. sMAPE, MASE and MSIS are
+    those of the M4 competition (Makridakis and others 2020).
     """
+    scale, squared_scale = scales
     mean, stderr = (x.reshape(actual.shape) for x in mixture.moments())
     columns = {"mean": mean, "stderr": stderr}
     error = np.abs(actual - mean)
@@ -23,12 +27,27 @@ def losses(
     }
     for level in levels:
         tail = (100 - level) / 200
-        lower, upper = (mixture.quantile(p).reshape(actual.shape) for p in (tail, 1 - tail))
+        lower, upper = (x.reshape(actual.shape) for x in mixture.limits(level))
         columns |= {f"lower_{level:g}": lower, f"upper_{level:g}": upper}
         missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
         loss[f"MSIS_{level:g}"] = (upper - lower + missed / tail) / scale
         loss[f"coverage_{level:g}"] = coverage(actual, lower, upper)
-    return columns, loss
+    misses = ((actual - mixture.quantile(p).reshape(actual.shape), p) for p in _DECILES)
+    loss["pinball"] = 2 * sum(x * (p - (x < 0)) for x, p in misses) / len(_DECILES) / scale
+    return columns, loss | {"RMSSE": error**2 / squared_scale, "bias": mean - actual}
+
+
+def means(
+    loss: dict[str, np.ndarray], actual: np.ndarray, axes: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    """The scores over these axes. RMSSE takes each series' root first, as in M5."""
+    found = {name: mean_of_known(x, axes) for name, x in loss.items()}
+    size = mean_of_known(np.abs(actual) + 0 * loss["bias"], axes)
+    return found | {
+        "RMSE": np.sqrt(found["RMSE"]),
+        "RMSSE": mean_of_known(np.sqrt(mean_of_known(loss["RMSSE"], axes[1:])), 0),
+        "bias": 100 * found["bias"] / np.where(size > 0, size, np.nan),
+    }
 
 
 def coverage(actual: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -47,7 +47,13 @@ def test_scores_follow_their_definitions():
         square = lambda x: (stats.norm.cdf(x, mean, stderr) - (x > y)) ** 2  # noqa: E731
         return integrate.quad(square, y - 20, y + 20, points=[y])[0]
 
+    deciles = np.arange(1, 10)[:, None] / 10
+    misses = rows.y.to_numpy() - stats.norm.ppf(deciles, rows["mean"], rows.stderr)
+    squared_scale = np.array([(Y[:cutoff].diff(12) ** 2).mean() for cutoff in rows.cutoff])
     expected = {
+        "pinball": 2 * (np.maximum(deciles * misses, (deciles - 1) * misses) / scale).mean(),
+        "RMSSE": np.sqrt((error**2 / squared_scale).mean()),
+        "bias": 100 * (rows["mean"].sum() / rows.y.sum() - 1),
         "MAE": error.mean(),
         "RMSE": np.sqrt((error**2).mean()),
         "sMAPE": (200 * error / (rows.y + rows["mean"])).mean(),

@@ -1,0 +1,80 @@
+"""Fit the model of counts to series: first what acts on each one's mean, and then its level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from jsarima.calendars.almanac import Almanac
+from jsarima.data.panel import Panel
+from jsarima.estimation.count_factors import factors_of
+from jsarima.estimation.count_lives import likeliest
+from jsarima.prediction.counts import Counts
+from jsarima.prediction.negative_binomial import log_probability
+from jsarima.regression.rate import smoothed
+from jsarima.runtime import workers
+from jsarima.runtime.blas import one_thread
+from jsarima.table import Table
+
+_SERIES_AT_ONCE = 256
+_AS_POISSON = 10.0  # sales that are taken to have had his variance, so that a few show no other
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Table):
+    members: Counts
+    log_scores: np.ndarray  # (series, time): NaN but for the points of the present life
+    level: np.ndarray  # the mean at the end, without the factors
+    spread: np.ndarray  # the errors' variance over Poisson's
+
+    _PADDING: ClassVar = {"log_scores": np.nan}
+
+
+def fitted(
+    panel: Panel,
+    series: np.ndarray,
+    periods: Sequence[float],
+    almanac: Almanac | None,
+    progress: bool | None = False,
+) -> Fitted:
+    """These series, of which there is at least one, are counts and have an observation."""
+
+    def work(rows: np.ndarray) -> Fitted:
+        with one_thread():
+            return Fitted.stack([_one(panel, x, periods, almanac) for x in series[rows].tolist()])
+
+    blocks = workers.blocks(panel.lengths[series], _SERIES_AT_ONCE)
+    every = Fitted.stack(workers.each_block(work, blocks, "Counting", progress))
+    return every.take(np.argsort(every.members.series))
+
+
+def refitted(members: Counts, panel: Panel) -> Counts:
+    if not len(members):
+        return members
+    periods, calendar = members.factors.periods[0].tolist(), members.factors.calendar
+    again = fitted(panel, members.series, periods, calendar.almanac if calendar else None)
+    return replace(again.members, weight=members.weight)
+
+
+def _one(panel: Panel, row: int, periods: Sequence[float], almanac: Almanac | None) -> Fitted:
+    workers.stop_if_cancelled()
+    y = panel.values[panel.offsets[row] : panel.offsets[row + 1]]
+    factors, left_out = factors_of(panel, row, periods, almanac, np.zeros(len(y), bool))
+    variants = likeliest(y, left_out)
+    lives = np.arange(len(y)) >= variants.start[0]
+    if np.count_nonzero(y[~lives] > 0) > 1:  # the leap may have hidden effects, or passed for some
+        factors, left_out = factors_of(panel, row, periods, almanac, lives)
+        variants = likeliest(y, left_out)
+
+    _, discount, start, linear, quadratic = (x[:, None] for x in variants)
+    level = smoothed(np.r_[y, np.nan], np.r_[left_out, 1], discount, start)
+    present = np.r_[np.where(np.arange(len(y)) > start[0], y, np.nan), np.nan]
+    scores = variants.shares @ log_probability(present, level.mean, level.excess(linear, quadratic))
+    mean = variants.shares @ level.mean
+    seen = ~np.isnan(present + mean)
+    squares, sales = ((present - mean)[seen] ** 2).sum(), mean[seen].sum()
+    ways = (x.T for x in (discount, start + panel.elapsed[row], linear, quadratic))
+    members = Counts(np.array([row]), np.ones(1), variants.shares[None], *ways, factors)  # type: ignore[call-arg, arg-type]
+    spread = np.array([(squares + _AS_POISSON) / (sales + _AS_POISSON)])
+    return Fitted(members, scores[None, :-1], mean[-1:], spread)
