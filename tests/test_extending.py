@@ -15,8 +15,8 @@ from jsarima.data.terms import Regressor, Role
 from jsarima.estimation.options import Keywords
 from jsarima.facade import unwrap
 from jsarima.prediction import ensemble
+from jsarima.prediction.components import Components
 from jsarima.prediction.members import Members
-from jsarima.prediction.mixture import Components
 from jsarima.regression.design import padded
 from jsarima.selection import averaging
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from jsarima.data.panel import Panel
 from jsarima.prediction.arima import Arima
+from jsarima.prediction.components import Components
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.layered import Layered
 from jsarima.prediction.members import Members
-from jsarima.prediction.mixture import Components
 from jsarima.regression.estimates import Estimates
 
 # The kinds of member besides `Arima` that a saved file may hold.

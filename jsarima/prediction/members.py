@@ -7,7 +7,7 @@ import numpy as np
 
 from jsarima import ragged
 from jsarima.data.panel import Panel
-from jsarima.prediction.mixture import Components
+from jsarima.prediction.components import Components
 from jsarima.table import Table
 
 

@@ -1,78 +1,27 @@
 """The predictive distribution: for each series and step, a weighted mixture of components.
 
 A maximum-likelihood forecast has one component, a posterior one for each draw, and an average one
-for each member. A kind of distribution is a subclass of `Components`.
+for each member.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 
 from jsarima.aliases import Rows
-from jsarima.prediction import rounding
-from jsarima.table import Table
+from jsarima.prediction import rounding, whole as wholes
+from jsarima.prediction.components import Components
+from jsarima.prediction.crossing import crossing
 
 _NUMBERS_AT_ONCE = 2**17
 _WIDE, _CERTAIN = 95, 1e-9  # a level, and a standard deviation
-_TOLERANCE, _STALLED = 5e-14, 1e-8  # of a quantile's normal score
+_SLIGHT = 1e-7  # the tails that a score can do without
 PROBITS = np.linspace(-4, 4, 65)  # with their weights, a rule for means over a normal variable
 PROBIT_WEIGHTS = np.exp(-(PROBITS**2) / 2) / np.exp(-(PROBITS**2) / 2).sum()
-
-
-@dataclass(frozen=True, eq=False)
-class Components(Table):
-    """Distributions of one kind, on the data's scale. A subclass adds its parameters as arrays.
-
-    Each array has the shape of `weight`, or one more axis for the steps. The methods work element
-    by element, and give NaN for NaN. A kind needs `moments`, `quantile` and `tail`.
-    """
-
-    weight: np.ndarray  # (members,), or in a mixture (series, components)
-
-    is_whole: ClassVar[bool] = False  # whether its outcomes need no rounding to be whole numbers
-
-    def moments(self, floored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Means and variances. Where a component is `floored`, negative outcomes count as zero."""
-        raise NotImplementedError
-
-    def quantile(self, probability: float) -> np.ndarray:
-        raise NotImplementedError
-
-    def tail(self, y: np.ndarray, upper: bool) -> np.ndarray:
-        """The probability of an outcome up to y, or with `upper` of one above it."""
-        raise NotImplementedError
-
-    def log_density(self, y: np.ndarray) -> np.ndarray:
-        """An average needs it, to weigh members by their one-step predictions."""
-        raise NotImplementedError
-
-    def crps(self, y: np.ndarray) -> np.ndarray | None:
-        """The continuous ranked probability score, if it has a closed form."""
-        return None
-
-    @property
-    def has_transform(self) -> np.ndarray:
-        return np.zeros(self.weight.shape, bool)
-
-    @property
-    def has_mean(self) -> np.ndarray:
-        return np.ones(self.weight.shape, bool)
-
-    @property
-    def least(self) -> np.ndarray:
-        """The lower end of each component's range."""
-        return np.full(self.weight.shape, -np.inf)
-
-    def on_a_common_scale(self) -> tuple[Self, Callable[[np.ndarray], np.ndarray]]:
-        """The components on a scale where they are cheaper to mix, and the way back from it."""
-        return self, lambda values: values
-
-    def each_step(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """With a change to the arrays that have an axis for the steps."""
-        return self.map(lambda x: change(x) if x.ndim > self.weight.ndim else x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +185,7 @@ class Mixture:
             scores = np.empty_like(actual)
             for rows, part, is_whole in self.apart(self.whole):
                 scores[rows] = (
-                    rounding.crps(part, actual[rows]) if is_whole else part.crps(actual[rows])
+                    _whole_crps(part, actual[rows]) if is_whole else part.crps(actual[rows])
                 )
             return scores
         is_plain = self.weight.shape[1] == 1 and not self.floored.any() and self.zero is None
@@ -265,7 +214,7 @@ def _quantile(mixture: Mixture, probability: float) -> np.ndarray:
     if mixture.whole is not None:
         values = np.empty((len(mixture.floored), mixture.horizon))
         for rows, part, is_whole in mixture.apart(mixture.whole):
-            values[rows] = (rounding.quantile if is_whole else _quantile)(part, probability)
+            values[rows] = (_whole_quantile if is_whole else _quantile)(part, probability)
         return values
     if len(mixture.kinds) > 1:
         return _solved(mixture, probability)
@@ -294,7 +243,7 @@ def _solved(mixture: Mixture, probability: float) -> np.ndarray:
         guess, inner = (points.weight * each).sum(1), ndtr(score + (-1 if upper else 1))
         slopes = each - points.each(lambda kind: kind.quantile(inner))[..., 0]
         width = np.sqrt((points.weight * (slopes**2 + (each - guess[:, None]) ** 2)).sum(1))
-        solved = _crossing(excess, low[rows, steps], high[rows, steps], guess, width)
+        solved = crossing(excess, low[rows, steps], high[rows, steps], guess, width)
     low[rows, steps] = solved
     return low
 
@@ -312,38 +261,25 @@ def _by_series(pairs: list[tuple[np.ndarray, Components]], count: int) -> Compon
     return replace(rows, weight=rows.weight * (place < sizes[:, None]))
 
 
-def _crossing(
-    rising: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    low: np.ndarray,
-    high: np.ndarray,
-    x: np.ndarray,
-    run: np.ndarray,
-) -> np.ndarray:
-    """Where each of many functions `rising(x, which)` reaches zero, between `low` and `high`.
-
-    Secant steps go from x, where the slope is about 1 / `run`, and bisection takes over where they
-    stall. SciPy's bracketing solver takes no start, so it needs more evaluations.
-    """
-    root, at, low = np.empty_like(x), np.arange(len(x)), np.nextafter(low, -np.inf)
-    x = np.where((low < x) & (x < high), x, _halfway(low, high))
-    last, last_value = x, np.full_like(x, np.inf)
-    while len(at):
-        value = rising(x, at)
-        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
-        run = np.where(np.isinf(last_value), run, (x - last) / (value - last_value))
-        secant, middle = x - value * run, _halfway(low, high)
-        # Beside an atom the secant stalls too, but far from the probability.
-        close = np.abs(value) < np.where(secant == x, _STALLED, _TOLERANCE)
-        root[at] = np.where(close, x, high)
-        gaining = (low < secant) & (secant < high) & (np.abs(value) < np.abs(last_value) / 2)
-        state = at, low, high, run, x, value, np.where(gaining, secant, middle)
-        unsolved = ~close & (low < middle) & (middle < high)
-        at, low, high, run, last, last_value, x = (part[unsolved] for part in state)
-    return root
+def _whole_quantile(mixture: Mixture, probability: float) -> np.ndarray:
+    mean, deviation = replace(mixture, zero=None).moments()
+    guess = mean + NormalDist().inv_cdf(probability) * np.where(deviation < np.inf, deviation, 0)
+    return wholes.quantiles(_whole_tail(mixture), probability, guess.ravel()).reshape(mean.shape)
 
 
-def _halfway(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Zero if it lies between, or else the middle float: 64 halvings then close any bracket."""
-    a, b = np.abs(low).view(np.int64), np.abs(high).view(np.int64)
-    middle = (a + (b - a) // 2).view(float)
-    return np.where(high <= 0, -middle, np.where(low < 0, 0, middle))
+def _whole_crps(mixture: Mixture, actual: np.ndarray) -> np.ndarray:
+    low, high = (
+        mixture.zeroed(_whole_quantile(mixture, p)).ravel() for p in (_SLIGHT, 1 - _SLIGHT)
+    )
+    return wholes.ranked_score(_whole_tail(mixture), low, high, actual.ravel()).reshape(
+        actual.shape
+    )
+
+
+def _whole_tail(mixture: Mixture) -> wholes.Tail:
+    def tail(numbers: np.ndarray, at: np.ndarray, upper: bool) -> np.ndarray:
+        points = mixture.points(*np.divmod(at, mixture.horizon))
+        with np.errstate(all="ignore"):
+            return points.tail(numbers[:, None] + 0.5, upper)[:, 0]
+
+    return tail

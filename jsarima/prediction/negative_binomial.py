@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from jsarima.prediction import whole
-from jsarima.prediction.mixture import Components
+from jsarima.prediction.components import Components
 
 _NEGLIGIBLE = 1e-9
 _HERMITE_TERMS, _HALVINGS = 40, 30

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from jsarima.core import boxcox
-from jsarima.prediction.mixture import PROBIT_WEIGHTS, PROBITS, Components
+from jsarima.prediction.components import Components
+from jsarima.prediction.mixture import PROBIT_WEIGHTS, PROBITS
 from jsarima.regression.scale import Scale
 
 

@@ -19,9 +19,10 @@ from jsarima.estimation.offer import narrowed, offered
 from jsarima.estimation.options import Options
 from jsarima.prediction import predict
 from jsarima.prediction.arima import Arima, shock_risk
+from jsarima.prediction.components import Components
 from jsarima.prediction.counts import Counts, are_small_counts
 from jsarima.prediction.ensemble import Ensemble
-from jsarima.prediction.mixture import Components, Mixture
+from jsarima.prediction.mixture import Mixture
 from jsarima.prediction.whole import rounded
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates

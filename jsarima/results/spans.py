@@ -10,8 +10,9 @@ from jsarima.aliases import Exog, Time
 from jsarima.calendars.axis import NAT, read_times
 from jsarima.data import extend
 from jsarima.data.panel import Panel
+from jsarima.prediction.components import Components
 from jsarima.prediction.members import Members
-from jsarima.prediction.mixture import Components, Mixture
+from jsarima.prediction.mixture import Mixture
 from jsarima.regression.extent import aligned
 from jsarima.results.batches import Batch
 from jsarima.results.closed_steps import Steps
