@@ -98,6 +98,7 @@ class AutoSARIMAForecaster(Forecaster):
         options: dict[str, Any] | None = None,
         covariance: str = "hessian",
         counts: bool = False,
+        share: bool = False,
     ) -> None:
         self._keep(locals())
 

@@ -73,6 +73,11 @@ class Model:
                 "StatsForecast passes a model no dates: leave out calendar=, and put calendar "
                 "effects in columns of df."
             )
+        if getattr(model, "share", False) is True:
+            raise ValueError(
+                "StatsForecast passes a model one series at a time, so they cannot share: leave "
+                "out share=True, or give the whole frame to js.forecast."
+            )
         self.model, self.alias, self._options = model, alias or type(model).__name__, options
         self.prediction_intervals = prediction_intervals  # StatsForecast may set it later
 

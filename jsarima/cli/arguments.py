@@ -62,6 +62,7 @@ def _model_flags(add: _Add) -> None:
     add("--box-cox", type=_box_cox, metavar="LAMBDA", help="a number (0 for logs), or auto")
     add("--shift", type=float, default=0.0, metavar="C", help="add this before --box-cox")
     add("--average", action="store_true", help="mix the forecasts of several good models")
+    add("--share", action="store_true", help="let the series learn from each other")
     add("--criterion", choices=("aicc", "aic", "bic", "hqic"), help="by default aicc")
     add("--exact", action="store_true", help="fit every model of the search, with no screening")
     add("--outliers", action="store_true", help="find shocks, and forecast through them")
@@ -152,9 +153,9 @@ def _check(args: argparse.Namespace) -> None:
         limits.whole_number(args.period, "--period", 1, limits.PERIOD)
     if args.order is None and (args.seasonal_order or args.trend):
         raise ValueError("--seasonal-order and --trend describe a fixed model: give --order too")
-    if args.order and (args.average or args.criterion or args.best or args.exact):
+    if args.order and (args.average or args.criterion or args.best or args.exact or args.share):
         raise ValueError(
-            "--best, --exact, --average and --criterion steer the automatic search: "
+            "--best, --exact, --average, --share and --criterion steer the automatic search: "
             "leave out --order"
         )
     if args.calendar and args.shrunk_calendar:

@@ -13,7 +13,7 @@ from jsarima.cli.messages import say
 from jsarima.cli.models import recipe_of
 from jsarima.data.inputs import read_panel, read_series
 from jsarima.results.forecast import Forecast, read_levels
-from jsarima.selection.description import describe, describe_effects
+from jsarima.selection.description import describe, describe_effects, describe_sharing
 
 _MOST_LISTED, _MOST_MODELS = 20, 5
 _DOUBTFUL = ("fallback", "not_converged")
@@ -86,7 +86,9 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
         return None
     if not args.quiet:
         _report(fits.to_frame()[usable])
-        for remark in describe(fits) if args.best else describe_effects(fits):
+        for remark in (
+            describe(fits) if args.best else [*describe_effects(fits), *describe_sharing(fits)]
+        ):
             say(f"note: {remark}")
     forecast = fits.forecast(args.horizon, future, progress=progress)
     table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]

@@ -25,6 +25,7 @@ def recipe_of(args: argparse.Namespace, dated_period: int | None) -> Recipe:
         box_cox=args.box_cox,
         shift=args.shift,
         average=args.average or args.best,
+        share=args.share,
         exact=args.exact,
         criterion=args.criterion or "aicc",
     )

@@ -23,10 +23,11 @@ from jsarima.results.forecast import read_levels
 from jsarima.runtime import workers
 from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.recipe import AnyModel, Recipe
+from jsarima.selection.teachers import merged, pool_of
 
 __all__ = ["Result", "forecast"]
 
-_MOST_PARTITIONS = 10**6
+_MOST_PARTITIONS, _MERGED_AT_ONCE = 10**6, 8
 
 
 class Result(NamedTuple):
@@ -69,7 +70,7 @@ def forecast(
         npartitions: How many groups of whole series to make: by default as many as `data` has, and
             at least one for each thread.
         options: For the model's `fit_batch`, such as `outliers`, `calendar` or `fixed`. A search
-            also takes `period`.
+            also takes `period`, `counts` and `share`.
 
     >>> import dask.dataframe as dd, pandas as pd, jsarima as js
     >>> nile = js.datasets.load("nile")
@@ -102,11 +103,26 @@ def forecast(
     if isinstance(time_type, pd.DatetimeTZDtype) and any(isinstance(t, LocalClock) for t in terms):
         time_type = time_type.base
     empty = empty_results({id_col: id_type, time_col: time_type}, levels)
-    job = Job(recipe, h, levels, [*names, *terms], keys, empty)
+    alone = recipe.changed(share=False) if recipe.share else recipe
+    job = Job(alone, h, levels, [*names, *terms], keys, empty)
+    pool = (
+        _pool(job, parts)
+        if recipe.share is True
+        else dask.delayed(recipe.share or None, traverse=False)
+    )
     # Keeping the pairs lets either frame be computed, at any time, without fitting again.
     run = dask.delayed(job.run)
-    pairs = dask.persist(*(run(*part) for part in zip(parts, futures, strict=True)))
+    pairs = dask.persist(*(run(*part, pool) for part in zip(parts, futures, strict=True)))
     return Result(*(_frames.from_parts([pair[i] for pair in pairs], empty[i]) for i in (0, 1)))
+
+
+def _pool(job: Job, parts: list[Any]) -> object:
+    """Learned once. The partitions' nominees meet a few at a time, so no task holds them all."""
+    samples = [dask.delayed(job.nominees)(part) for part in parts]
+    while len(samples) > 1:
+        starts = range(0, len(samples), _MERGED_AT_ONCE)
+        samples = [dask.delayed(merged)(*samples[i : i + _MERGED_AT_ONCE]) for i in starts]
+    return dask.delayed(pool_of)(samples[0])
 
 
 def _regressors(

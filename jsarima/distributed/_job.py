@@ -6,9 +6,15 @@ from typing import Any
 import pandas as pd
 
 from jsarima.data.inputs import read_panel
+from jsarima.data.panel import Panel
+from jsarima.facade import unwrap
 from jsarima.regression.estimates import CRITERIA
+from jsarima.regression.pool import Pool
+from jsarima.results.batch import BatchFit
 from jsarima.runtime import workers
 from jsarima.selection.recipe import Recipe
+from jsarima.selection.sharing import shared
+from jsarima.selection.teachers import Nominee
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +26,18 @@ class Job:
     keys: dict[str, str]
     empty: tuple[pd.DataFrame, pd.DataFrame]
 
-    def run(self, part: pd.DataFrame, future: pd.DataFrame | None) -> tuple[pd.DataFrame, ...]:
+    def nominees(self, part: pd.DataFrame) -> list[Nominee]:
+        return self.recipe.nominees(self._panel(part)) if len(part) else []
+
+    def run(
+        self, part: pd.DataFrame, future: pd.DataFrame | None, pool: Pool | None
+    ) -> tuple[pd.DataFrame, ...]:
         if not len(part):
             return self.empty
-        panel = read_panel(part, self.exog, self.recipe.reads_own_weeks, **self.keys)
-        # The series of one partition may all be too short to show their dates' frequency.
-        panel = replace(panel, beside_dates=not panel.calendar.axis(0).counts)
         with workers.inline():  # Dask already runs a task on each core
-            fits = self.recipe.fit_batch(panel)
+            fits = self.recipe.fit_batch(self._panel(part))
+            if pool:
+                fits = BatchFit(shared(unwrap(fits), pool, self.recipe.period))
             frames = (
                 fits.forecast(self.h, future).to_frame(self.levels),
                 fits.to_frame().reset_index(),
@@ -36,6 +46,11 @@ class Job:
             frame[empty.columns].astype(empty.dtypes)
             for frame, empty in zip(frames, self.empty, strict=True)
         )
+
+    def _panel(self, part: pd.DataFrame) -> Panel:
+        panel = read_panel(part, self.exog, self.recipe.reads_own_weeks, **self.keys)
+        # The series of one partition may all be too short to show their dates' frequency.
+        return replace(panel, beside_dates=not panel.calendar.axis(0).counts)
 
 
 def empty_results(

@@ -10,11 +10,12 @@ from jsarima.calendars.almanac import YEAR, Almanac
 from jsarima.data.panel import Panel
 from jsarima.estimation.count_effects import Group, estimated
 from jsarima.regression.design import Design
+from jsarima.regression.pool import Borrowed
 from jsarima.regression.rate import Factors, waves_of
 from jsarima.regression.shrunk import Shrunk, days_of
 
 FEWEST_SALES = 3  # points above zero, for a season or a term to be chosen
-_LEAST_CYCLES = 1.5
+LEAST_CYCLES = 1.5  # that a series must span, to learn a season
 _GIVEN = 0.3  # the least prior variance of a regressor's effect in logs, over its range
 
 
@@ -44,7 +45,9 @@ def factors_of(
     edges = [columns.shape[1] - given.shape[1], columns.shape[1]]
     calendar = Shrunk.none(almanac, 1) if almanac else None
     zeros = np.hsplit(np.zeros((1, edges[1])), edges[:1])
-    blank = Factors(np.array([periods], float), zeros[0], zeros[1], np.zeros(1), calendar)
+    blank = Factors(
+        np.array([periods], float), zeros[0], zeros[1], np.zeros(1), calendar, Borrowed.none(1)
+    )
 
     used = np.flatnonzero(~np.isnan(y) & (np.nancumsum(y) > 0))
     priors = list(_of_regressors(given[used], edges[0])) if len(used) else []
@@ -86,12 +89,12 @@ def _of_seasons(
     """Each has a smooth part and a rough one."""
     first = 0
     for period, k in zip(periods, harmonics, strict=True):
-        if span >= _LEAST_CYCLES * period:
+        if span >= LEAST_CYCLES * period:
             yield from (_Prior(first, 1 / k), _Prior(first, np.full(len(k), np.sqrt(2 / len(k)))))
         first += len(k)
 
 
 def _of_the_calendar(almanac: Almanac, days: int, first: int) -> Iterator[_Prior]:
-    too_short = (almanac.group_parts == "year") & (days < _LEAST_CYCLES * YEAR)
+    too_short = (almanac.group_parts == "year") & (days < LEAST_CYCLES * YEAR)
     for group in np.flatnonzero(almanac.learnable(days) & ~too_short).tolist():
         yield _Prior(first, np.sqrt(almanac.shapes[group]), of_the_almanac=group)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jsarima.calendars.almanac import Almanac
 from jsarima.data.panel import Panel
-from jsarima.estimation.count_factors import factors_of
+from jsarima.estimation.count_factors import LEAST_CYCLES, factors_of
 from jsarima.estimation.count_lives import likeliest
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.negative_binomial import log_probability
@@ -54,7 +54,13 @@ def refitted(members: Counts, panel: Panel) -> Counts:
         return members
     periods, calendar = members.factors.periods[0].tolist(), members.factors.calendar
     again = fitted(panel, members.series, periods, calendar.almanac if calendar else None)
-    return replace(again.members, weight=members.weight)
+    borrowed, spans = (
+        members.factors.borrowed,
+        (panel.lengths - panel.first_observed)[members.series],
+    )
+    outgrown = spans[:, None] >= LEAST_CYCLES * np.array([x.period for x in borrowed.seasons])
+    factors = replace(again.members.factors, borrowed=borrowed.put(outgrown, phases=np.nan))
+    return replace(again.members, weight=members.weight, factors=factors)
 
 
 def _one(panel: Panel, row: int, periods: Sequence[float], almanac: Almanac | None) -> Fitted:

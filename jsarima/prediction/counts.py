@@ -41,8 +41,9 @@ class Counts(Members):
 
     @property
     def has_phase(self) -> bool:
-        calendar = self.factors.calendar
-        return bool(self.factors.waves.any() or (calendar is not None and calendar.present.any()))
+        factors, calendar = self.factors, self.factors.calendar
+        seasonal = factors.waves.any() or factors.borrowed.present.any()
+        return bool(seasonal or (calendar is not None and calendar.present.any()))
 
     def forecast(
         self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None
@@ -91,6 +92,7 @@ class Counts(Members):
     def notes(self, panel: Panel) -> list[str]:
         factors, calendar = self.factors, self.factors.calendar
         acting = ["the season"] * bool(factors.waves.any())
+        acting += ["its batch's season"] * bool(factors.borrowed.present[0])
         acting += [name for part, name in _PARTS.items() if calendar and calendar.has(part)[0]]
         acting += ["the regressors"] * bool(factors.beta.any())
         notes = [

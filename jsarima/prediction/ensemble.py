@@ -12,10 +12,11 @@ from jsarima.prediction.components import Components
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.layered import Layered
 from jsarima.prediction.members import Members
+from jsarima.prediction.pooled import Pooled
 from jsarima.regression.estimates import Estimates
 
 # The kinds of member besides `Arima` that a saved file may hold.
-OTHER_KINDS: tuple[type[Members], ...] = (Layered, Counts)
+OTHER_KINDS: tuple[type[Members], ...] = (Layered, Counts, Pooled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jsarima.data.panel import Panel
+from jsarima.regression.pool import Borrowed
 from jsarima.regression.shrunk import Shrunk
 from jsarima.table import Table
 
@@ -67,6 +68,7 @@ class Factors(Table):
     beta: np.ndarray  # those of the panel's first regressors
     constant: np.ndarray  # which gives the factors a mean of 1
     calendar: Shrunk | None
+    borrowed: Borrowed
 
     def of(self, panel: Panel, series: np.ndarray, x: np.ndarray, h: int = 0) -> np.ndarray:
         """(rows, time), for regressors x (rows, time, columns) that run `h` steps past the end."""
@@ -79,7 +81,8 @@ class Factors(Table):
             logs[row] += (waves * self.waves[row, : waves.shape[1]]).sum(1)
         if self.calendar is not None:
             logs += self.calendar.effect(panel, series, x.shape[1], h)
-        return np.exp(logs.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT))
+        lent = self.borrowed.factors(panel.elapsed[series], x.shape[1])
+        return lent * np.exp(logs.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT))
 
 
 def waves_of(time: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

@@ -99,7 +99,10 @@ def _sources(old: Panel, new: Panel) -> np.ndarray:
     rows = rows_of(old, new.ids)
     if (rows < 0).any():
         unknown = listed(new.ids[rows < 0].tolist())
-        raise ValueError(f"the new data has the unknown id {unknown}: fit new series on their own")
+        raise ValueError(
+            f"the new data has the unknown id {unknown}: fit new series on their own, with "
+            "share= these fits if they shared"
+        )
     return rows
 
 

@@ -16,6 +16,7 @@ from jsarima.estimation import covariance
 from jsarima.estimation.options import COVARIANCES
 from jsarima.facade import Facade
 from jsarima.prediction import predict
+from jsarima.prediction.pooled import Pooled
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.outcome import EXACT, NOT_CONVERGED, STATUSES
 from jsarima.results import (
@@ -146,6 +147,8 @@ class Fit(Facade[Solution]):
         """What to know before trusting the fit, in words. The summary prints them."""
         solution, entry = self._state, self._entry
         notes = [note for members in solution.ensemble for note in members.notes(self._panel)]
+        if solution.pool and not any(isinstance(x, Pooled) for x in solution.ensemble):
+            notes.append("It gives no weight to the autoregression of its batch.")
         if not solution.ensemble.arimas:  # the chosen model's faults do not reach the forecasts
             closed = fit_notes.about_closed(solution.closed) if solution.closed else []
             return [*notes, *filter(None, entry.outcome.reasons), *closed]

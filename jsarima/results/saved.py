@@ -22,11 +22,13 @@ from jsarima.prediction import ensemble
 from jsarima.prediction.arima import Arima
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.members import Members
+from jsarima.prediction.pooled import Pooled
 from jsarima.regression import outcome as oc
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates, Values
 from jsarima.regression.models import Models
 from jsarima.regression.pattern import Pattern
+from jsarima.regression.pool import Borrowed, Pool, restored_seasons
 from jsarima.regression.rate import Factors
 from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import Shocks
@@ -100,6 +102,7 @@ def dump(solution: Solution) -> State:
         parts["origin"] = dump(solution.origin)
     meta, arrays = _nested(parts)
     meta |= {"label": solution.label, "optional_terms": len(solution.panel.optional_terms)}
+    meta |= {"pool": solution.pool.lessons} if solution.pool else {}
     return meta | {name: getattr(solution.options, name) for name in LASTING}, arrays
 
 
@@ -130,8 +133,9 @@ def restore(meta: Meta, arrays: Arrays, *, one_series: bool = False) -> Solution
     label = str(meta["label"])
     closed = _restore_closed(meta["closed"], within("closed", arrays)) if "closed" in meta else None
     _require(not closed or len(closed.data) == len(panel), "a series has no closed times")
+    pool = Pool.restored(meta["pool"]) if "pool" in meta else None
     return Solution(
-        panel, entries, label, not one_series, options, candidates, average, origin, closed
+        panel, entries, label, not one_series, options, candidates, average, origin, closed, pool
     )
 
 
@@ -156,6 +160,9 @@ def _dump_members(members: Members) -> State:
     if isinstance(members, Counts):
         meta, learned = _dump_calendar(members.factors.calendar)
         learned |= {name: getattr(members.factors, name) for name in _FACTORS}
+    if isinstance(members, Counts | Pooled):
+        borrowed = members.factors.borrowed if isinstance(members, Counts) else members.borrowed
+        meta["seasons"], learned["phases"] = borrowed.seasons, borrowed.phases
     return meta, learned | arrays
 
 
@@ -165,9 +172,17 @@ def _restore_members(part: str, meta: Meta, arrays: Arrays, panel: Panel, shift:
     values: dict[str, Any] = {x.name: arrays.get(x.name) for x in fields(kinds[part])}
     if "entries" in values:
         values["entries"] = _restore_estimates(meta, arrays, panel, shift, of_all=False)
+    if "seasons" in meta:
+        seasons = restored_seasons(meta["seasons"])
+        phases = _column(arrays, "phases", len(arrays["series"]), len(seasons))
+        values["borrowed"] = Borrowed(phases, seasons)
     if "factors" in values:
         calendar = _restore_calendar(meta, arrays, len(arrays["series"]))
-        values["factors"] = Factors(**{name: arrays[name] for name in _FACTORS}, calendar=calendar)
+        values["factors"] = Factors(
+            **{name: arrays[name] for name in _FACTORS},
+            calendar=calendar,
+            borrowed=values.pop("borrowed"),
+        )
     _require(len({len(x) for x in values.values()}) == 1, f"its {part} do not agree")
     return kinds[part](**values)
 

@@ -26,6 +26,7 @@ from jsarima.prediction.mixture import Mixture
 from jsarima.prediction.whole import rounded
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates
+from jsarima.regression.pool import Pool
 from jsarima.regression.spec import Spec
 from jsarima.results import forecast_warnings
 from jsarima.results.candidates import Candidates
@@ -45,6 +46,7 @@ class Solution:
     average: Ensemble | None = None  # what forecasts, if not the chosen models alone
     origin: "Solution | None" = None  # after `apply`, the data that the estimates came from
     closed: Closed | None = None  # if the data has closed times, which `panel` leaves out
+    pool: Pool | None = None  # what the batch has learned, if it shares
 
     @classmethod
     def fit(

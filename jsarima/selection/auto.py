@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from jsarima.aliases import Exog, ManySeries, OneSeries, Option, Periods
@@ -12,6 +13,7 @@ from jsarima.results.batch import BatchFit
 from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
+from jsarima.selection import sharing
 from jsarima.selection.choose import choose
 from jsarima.selection.counts import with_counts
 from jsarima.selection.differences import exact_periods
@@ -53,6 +55,8 @@ class AutoSARIMA(SearchOptions):
         nonnegative: Stop the forecasts at zero for each series that has never been negative.
         counts: Give each series of small whole numbers a distribution on the whole numbers. A slow
             mover gets a negative binomial one alone, and a plain SARIMA in place of the search.
+        share: Let the series of a batch learn from each other, so that a result depends on its
+            batch. For new series, give the fits of a batch that shared.
         outliers, critical, calendar, country: As in `SARIMA.fit`. The effects are found first, so
             they do not sway the transform, the differences or the orders.
 
@@ -64,7 +68,9 @@ class AutoSARIMA(SearchOptions):
     def fit(self, y: OneSeries, exog: Exog = None, *, progress: bool | None = None) -> Fit:
         """Choose and fit a model for one series. See `auto_sarima`."""
         panel = read_series(y, exog)
-        return Fit(self._solved(panel, progress, vectorised=False).one(0))
+        sharing.check_one_series(self)
+        solve = partial(self._solved, panel, progress, vectorised=False)
+        return Fit(sharing.as_asked(self, panel, solve).one(0))
 
     def fit_batch(
         self,
@@ -87,7 +93,7 @@ class AutoSARIMA(SearchOptions):
                 return solve_alike(part)
             return Batch.of(part, solve_alike, exact_periods(part).clip(1))
 
-        return BatchFit(Batch.of(panel, solve))
+        return BatchFit(sharing.as_asked(self, panel, partial(Batch.of, panel, solve)))
 
     def sample(
         self,

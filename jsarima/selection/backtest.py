@@ -25,6 +25,7 @@ from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.backtest_result import Backtest
 from jsarima.selection.recipe import AnyModel, Recipe
 from jsarima.selection.seasons import read_period
+from jsarima.selection.shared_origins import shared_at_origins
 
 
 @shows_keywords(before="progress", but=["covariance"])
@@ -41,6 +42,7 @@ def backtest(
     levels: Levels = (80, 95),
     conformal: bool = False,
     posterior: bool | Mapping[str, Option] = False,
+    share: bool = False,
     period: Periods | str = None,
     progress: bool | None = None,
     id_col: str = "unique_id",
@@ -63,6 +65,8 @@ def backtest(
         conformal: Add conformal limits, from the errors that were known at each origin.
         posterior: Forecast from each origin's posterior: True, or a dict of further arguments for
             the model's `sample_batch`, such as `{"errors": "student"}`.
+        share: Let the series of a search learn from each other, from what any of them had shown
+            by each origin. Series without dates are taken to end together.
         period: For the seasonal naive forecast, MASE, and a search that has none of its own; by
             default the model's or the dates'. Of several, the scores take the shortest.
         options: Those of `SARIMA.fit`, such as `outliers`, from each origin's past alone.
@@ -78,10 +82,12 @@ def backtest(
     check_keywords("backtest", options)
     if "covariance" in options:
         raise TypeError("A backtest uses no standard errors: leave covariance out.")
-    recipe, period, levels = Recipe.of(model, options), read_period(period), read_levels(levels)
+    asked = {**options, **({} if share is False else {"share": share})}
+    recipe, period, levels = Recipe.of(model, asked), read_period(period), read_levels(levels)
     if isinstance(recipe.model, AutoSARIMA) and recipe.model.period is None:
         recipe = recipe.changed(period=period)
     sampling = _read_posterior(posterior, recipe, refit)
+    _check_sharing(recipe, data)
     if kinds.is_one_series(data):
         panel = read_series(data, exog, recipe.reads_own_weeks)
     else:
@@ -100,13 +106,20 @@ def backtest(
     starts = np.maximum((ends if refit else ends[:, :1] + 0 * ends) - size, 0)
     rows, origins = np.arange(len(panel)).repeat(windows), ends.ravel()
     past = panel.window(rows, starts.ravel(), origins)
+
+    def fitted(samples: Panel, ends: np.ndarray) -> Batch:
+        if not recipe.share:
+            return unwrap(recipe.fit_batch(samples, progress=progress))
+        alone = unwrap(recipe.changed(share=False).fit_batch(samples, progress=progress))
+        return shared_at_origins(alone, recipe, panel, ends, size)
+
     if sampling is not None:
         batch = Batch.of(past, lambda part: _sampled(recipe, part, h, sampling, progress))
     elif refit:
-        batch = unwrap(recipe.fit_batch(past, progress=progress))
+        batch = fitted(past, ends)
     else:
         first = panel.window(np.arange(len(panel)), starts[:, 0], ends[:, 0])
-        batch = unwrap(recipe.fit_batch(first, progress=progress))
+        batch = fitted(first, ends[:, :1])
         batch = batch.map(lambda part: replace(part, candidates=None)).take(rows).continued(past)
     outcome = batch.each(lambda part: part.entries.outcome)
     if len(panel) == 1 and not outcome.usable[0]:
@@ -138,6 +151,15 @@ def backtest(
         loss[f"conformal_coverage_{level:g}"] = scores.coverage(actual, lower, upper)
     losses = {"model": loss, "seasonal naive": rival_loss}
     return Backtest(panel, batch.label, ends, outcome, columns, losses)
+
+
+def _check_sharing(recipe: Recipe, data: ManySeries) -> None:
+    if not isinstance(recipe.share, bool):
+        raise ValueError(
+            "The fits given as share= may have seen what a backtest must not. Give share=True."
+        )
+    if recipe.share and kinds.is_one_series(data):
+        raise ValueError("share=True needs a batch: give the series together with the others.")
 
 
 def _read_posterior(posterior: object, recipe: Recipe, refit: bool) -> dict[str, Option] | None:

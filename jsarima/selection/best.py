@@ -19,6 +19,7 @@ def forecast(
     future: Exog = None,
     country: str | None = None,
     *,
+    share: FitOut = False,
     progress: bool | None = None,
     id_col: str = "unique_id",
     time_col: str = "ds",
@@ -28,8 +29,9 @@ def forecast(
 
     It searches for a model with every season that the dates suggest, learns the calendar's effects,
     removes gross shocks, and averages models across transforms. A time that is always zero is
-    forecast as zero, and a series that has never been negative gets no negative forecast. The
-    result's `notes` say what was done, and its `fit` can be inspected and saved.
+    forecast as zero, a series that has never been negative gets no negative forecast, and small
+    counts get a distribution on the whole numbers. The result's `notes` say what was done, and its
+    `fit` can be inspected and saved.
 
     Args:
         data: One series, or many in any form that `SARIMA.fit_batch` takes.
@@ -38,6 +40,8 @@ def forecast(
         exog: Regressors or terms, as in `SARIMA.fit`.
         future: The regressors' values over the `h` steps.
         country: Whose public holidays to try, such as "US".
+        share: Let the series learn from each other. For new series, give an earlier such
+            forecast's `fit`.
 
     >>> import jsarima as js
     >>> forecast = js.forecast(js.datasets.load("air_passengers"), 12)
@@ -45,7 +49,10 @@ def forecast(
     ((12, 4), trading_days(1))
     """
     limits.horizon(h)
-    recipe, many = BEST.changed(period=period, country=country), not columns.is_one_series(data)
+    recipe, many = (
+        BEST.changed(period=period, country=country, share=share),
+        not columns.is_one_series(data),
+    )
     if many:
         keys = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
         panel = read_panel(data, exog, recipe.reads_own_weeks, **keys)

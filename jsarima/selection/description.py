@@ -7,13 +7,15 @@ import numpy as np
 
 from jsarima.facade import unwrap
 from jsarima.prediction.counts import Counts
+from jsarima.prediction.pooled import Pooled
 from jsarima.results import shocks
 from jsarima.results.batch import BatchFit
 from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
 from jsarima.results.solution import Solution
 
-_SHOCKS_NAMED = 5
+_SHOCKS_NAMED, _LARGE_BATCH = 5, 20
+_COULD_SHARE = "Each series was forecast by itself. With share=True they learn from each other."
 _WHOLE = "do the quantiles, limits and sample paths"
 
 
@@ -28,6 +30,7 @@ def describe(fit: Fit | BatchFit) -> list[str]:
             *_of_seasons(batch),
             *describe_effects(fit),
             *_of_counts(batch),
+            *(describe_sharing(fit) or [_COULD_SHARE] * (len(fit) >= _LARGE_BATCH)),
             "A series that is never negative has no negative forecast or limit.",
             *[f'The status of {troubled:,} series is not "ok": see fit.status and fit.reason.']
             * bool(troubled),
@@ -78,6 +81,30 @@ def describe_effects(fit: Fit | BatchFit) -> list[str]:
     return notes + [
         f"{(counts > 0).sum():,} series have {counts.sum():,} shocks (fit.outliers)."
     ] * bool(counts.any())
+
+
+def describe_sharing(fits: BatchFit) -> list[str]:
+    """What `share` did, if it was asked for."""
+    batch = unwrap(fits)
+    if not any(part.pool for part in batch):
+        return []
+    tables = [members for part in batch for members in part.ensemble]
+    pooled = [members for members in tables if isinstance(members, Pooled)]
+    lent = [x.borrowed for x in pooled] + [
+        x.factors.borrowed for x in tables if isinstance(x, Counts)
+    ]
+    weights, notes = np.concatenate([[], *(x.weight for x in pooled)]), []
+    if len(weights):
+        notes.append(
+            f"The series share an autoregression, which has {weights.mean():.0%} of the weight on "
+            f"average in {len(weights):,} of them."
+        )
+    if any(x.present.any() for x in lent):
+        notes.append("Series that are too short to show a season borrow the batch's.")
+    return notes or [
+        "Nothing is shared: the batch's past showed no gain, or it has too few series of one "
+        "frequency that are without regressors and are not slow movers."
+    ]
 
 
 def describe_limits(solution: Solution, has_period: bool) -> Iterator[str]:

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from jsarima import limits
-from jsarima.aliases import Periods
+from jsarima.aliases import FitOut, Periods
 from jsarima.estimation.options import Options
+from jsarima.facade import unwrap
 from jsarima.regression.estimates import CRITERIA
 from jsarima.regression.orders import read_box_cox, read_shift
+from jsarima.regression.pool import Pool
+from jsarima.results.batch import BatchFit
+from jsarima.results.fit import Fit
 from jsarima.selection.difference_tests import SEASONAL_TESTS, TESTS
 from jsarima.selection.seasons import read_period
 
@@ -42,6 +46,7 @@ class SearchOptions:
     country: str | None = None
     covariance: str = "hessian"
     counts: bool = False
+    share: FitOut = False
 
     def __post_init__(self) -> None:
         choices = {"test": TESTS, "seasonal_test": SEASONAL_TESTS, "criterion": CRITERIA}
@@ -64,10 +69,27 @@ class SearchOptions:
             limits.whole_number(count, "D", 0, limits.DIFFERENCES)
         read_shift(self.shift, read_box_cox(self.box_cox))
         kinds = fit_options(self).shock_kinds
+        object.__setattr__(self, "share", _read_share(self.share))
         # Tuples keep the recipe hashable.
         object.__setattr__(self, "period", read_period(self.period))
         object.__setattr__(self, "D", tuple(given_D) if np.ndim(given_D) else given_D)
         object.__setattr__(self, "outliers", kinds if np.ndim(self.outliers) else self.outliers)
+
+
+def _read_share(given: object) -> bool | Pool:
+    if isinstance(given, Fit | BatchFit):
+        solution = unwrap(given) if isinstance(given, Fit) else next(iter(unwrap(given)))
+        if solution.pool is None:
+            raise ValueError(
+                "The fits given as share= have shared nothing: fit them with share=True."
+            )
+        return solution.pool
+    if not isinstance(given, bool | np.bool_ | Pool):
+        raise ValueError(
+            "share must be True, False or the fits of a batch that shared, such as forecast.fit, "
+            f"not {type(given).__name__}."
+        )
+    return given if isinstance(given, Pool) else bool(given)
 
 
 def fit_options(search: SearchOptions) -> Options:

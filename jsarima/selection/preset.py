@@ -1,6 +1,6 @@
 """The search of `js.forecast`: everything is on, as far as the data's dates allow."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +14,12 @@ from jsarima.estimation.options import SHRUNK
 from jsarima.regression.outcome import Note
 from jsarima.regression.shocks import NAMES
 from jsarima.results import applying
-from jsarima.results.batches import Batch
+from jsarima.results.batches import Batch, part_of
 from jsarima.results.solution import Solution
 from jsarima.selection import closures
 from jsarima.selection.auto import AutoSARIMA
 from jsarima.selection.choose import HIDDEN_SEASON
+from jsarima.selection.seasons import Period, read_period
 
 # Removing a slight shock, which is often part of a trend, costs a forecast more than it gains.
 SEARCH = AutoSARIMA(
@@ -37,28 +38,41 @@ def solved(search: AutoSARIMA, panel: Panel, asked: Collection[str], solve: Solv
     if search.country is not None and panel.lacks_dates:
         raise ValueError("country needs dates: give the series a date index or column.")
 
+    parts = []
+    for rows, part, closed in _by_closed_times(search, panel):
+        opened = closed.opened() if closed else part
+        suited = _suited(
+            _in_open_steps(search, closed, opened) if closed else search, opened, asked
+        )
+        for at, solution in _on_recent_points(suited, opened, solve).parts:
+            parts.append((rows[at], _with_closed(solution, closed, at) if closed else solution))
+    return Batch.joined(panel, parts)
+
+
+def as_opened(search: AutoSARIMA, panel: Panel) -> Iterator[tuple[np.ndarray, Panel, Period]]:
+    """Series of one frequency as their models see them, for `teachers.nominees`."""
+    for rows, part, closed in _by_closed_times(search, panel):
+        period = None if closed and closed.skipped else read_period(search.period)
+        yield rows, closed.opened() if closed else part, period
+
+
+def _by_closed_times(
+    search: AutoSARIMA, panel: Panel
+) -> Iterator[tuple[np.ndarray, Panel, Closed | None]]:
+    """The series that have the same calendar once those times are left out, with their rows."""
+
     def closed_in(part: Panel) -> Closed | None:
         given = _given_periods(search)
         period = given[0] if len(given) == 1 and isinstance(given[0], int) else part.period or 1
         return closures.find_closed(part, period, search.country)
 
-    def alike(part: Panel) -> Batch:
+    everything = closed_in(panel)
+    patterns = closures.patterns(everything) if everything else [None] * len(panel)
+    for pattern in dict.fromkeys(patterns):
+        rows = np.flatnonzero([x == pattern for x in patterns])
+        part = panel if len(rows) == len(panel) else part_of(panel, rows)
         closed = everything if part is panel else closed_in(part)
-        if closed is None:
-            return _on_recent_points(_suited(search, part, asked), part, solve)
-        closed = replace(closed, skipped=closures.patterns(closed)[0] or ())
-        opened = closed.opened()
-        suited = _suited(_in_open_steps(search, closed, opened), opened, asked)
-        batch = _on_recent_points(suited, opened, solve)
-        return Batch.joined(
-            part, [(rows, _with_closed(x, closed, rows)) for rows, x in batch.parts]
-        )
-
-    if (everything := closed_in(panel)) is None:
-        return alike(panel)
-    patterns = closures.patterns(everything)
-    numbers = {pattern: number for number, pattern in enumerate(dict.fromkeys(patterns))}
-    return Batch.of(panel, alike, np.array([numbers[pattern] for pattern in patterns]))
+        yield rows, part, closed and replace(closed, skipped=closures.patterns(closed)[0] or ())
 
 
 def _suited(search: AutoSARIMA, panel: Panel, asked: Collection[str]) -> AutoSARIMA:

@@ -9,13 +9,17 @@ from jsarima.data.panel import Panel
 from jsarima.estimation.options import Keywords
 from jsarima.facade import unwrap
 from jsarima.model import ARFIMA, SARIMA
+from jsarima.regression.pool import Pool
 from jsarima.results.batch import BatchFit
 from jsarima.results.batches import Batch
 from jsarima.results.fit import Fit
-from jsarima.selection import preset
+from jsarima.selection import preset, sharing, teachers
 from jsarima.selection.auto import AutoSARIMA
+from jsarima.selection.seasons import Period
 
 AnyModel: TypeAlias = SARIMA | ARFIMA | AutoSARIMA
+
+_OF_A_SEARCH = "counts", "share"
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class Recipe:
                 "model must be a SARIMA, ARFIMA or AutoSARIMA, or 'auto' or 'best', "
                 f"not {model if isinstance(model, str) else type(model).__name__!r}."
             )
+        of_a_search = {name: options[name] for name in _OF_A_SEARCH if name in options}
+        options = {name: x for name, x in options.items() if name not in of_a_search}
+        if isinstance(recipe.model, AutoSARIMA):
+            recipe = recipe.changed(**of_a_search)
+        for name in of_a_search.keys() - {option.name for option in fields(recipe.model)}:
+            raise TypeError(f"{name} is an option of a search: give an AutoSARIMA, or 'best'.")
         if not isinstance(recipe.model, AutoSARIMA):
             return replace(recipe, options=options)
         of_a_fit = {name: x for name, x in options.items() if name in Keywords.__annotations__}
@@ -55,10 +65,25 @@ class Recipe:
         """Whether rows for some weekdays or hours alone make a calendar of those, and not gaps."""
         return self.is_best and getattr(self.model, "period", None) in (None, "all")
 
+    @property
+    def share(self) -> bool | Pool:
+        return getattr(self.model, "share", False)
+
+    @property
+    def period(self) -> Period:
+        """That which a search was given."""
+        return getattr(self.model, "period", None)
+
+    def nominees(self, panel: Panel) -> list[teachers.Nominee]:
+        """The series that the panel offers to learn from."""
+        return teachers.nominees(panel, self.period, self._opened)
+
     def fit(self, panel: Panel, **more: bool | None) -> Fit:
         def solve(model: AnyModel, part: Panel) -> Batch:
             return Batch.whole(unwrap(model.fit(part, **self.options, **more)))  # type: ignore[arg-type]
 
+        if isinstance(self.model, AutoSARIMA):
+            sharing.check_one_series(self.model)
         (solution,) = self._solved(panel, solve)
         return Fit(solution.one())
 
@@ -71,7 +96,14 @@ class Recipe:
     def _solved(self, panel: Panel, solve: Callable[[AnyModel, Panel], Batch]) -> Batch:
         if not (self.is_best and isinstance(self.model, AutoSARIMA)):
             return solve(self.model, panel)
-        return Batch.of(panel, partial(preset.solved, self.model, asked=self.asked, solve=solve))
+        alike = partial(
+            preset.solved, replace(self.model, share=False), asked=self.asked, solve=solve
+        )
+        return sharing.as_asked(self.model, panel, partial(Batch.of, panel, alike), self._opened)
+
+    @property
+    def _opened(self) -> teachers.Opened | None:
+        return partial(preset.as_opened, self.model) if self.is_best else None  # type: ignore[arg-type]
 
 
 BEST = Recipe(preset.SEARCH, is_best=True)

@@ -124,6 +124,8 @@ def _sample_panel(
 def _refuse_what_only_a_search_takes(search: Search) -> None:
     if search.options.average:
         raise ValueError("A posterior's forecasts already mix the models. Drop average=True.")
+    if search.options.share:
+        raise ValueError("A posterior over orders rests on its own series alone. Drop share.")
     if search.options.counts:
         raise ValueError("A posterior over orders has only normal errors. Drop counts=True.")
     if search.options.criterion != SearchOptions.criterion:

@@ -1,0 +1,157 @@
+"""Learn from series of one frequency: their seasons, their autoregressions, and how far to trust
+each, by its forecasts from earlier origins."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jsarima.estimation.pool_rival import rival_forecasts
+from jsarima.estimation.pool_seasons import common_season
+from jsarima.prediction.pooled import predictions, rooted_where
+from jsarima.regression.pool import Autoregression, Frequency, Lessons, Season
+from jsarima.runtime.blas import one_thread
+
+FEWEST_SERIES = 5
+CYCLES_TO_SHOW = 2  # a series with no more borrows that season
+RECENT = 48  # the points of each series that an autoregression is fitted to, and judged on
+_MOST_LAGS, _LAGS_WITHOUT_A_SEASON, _LAGS_BESIDE_A_BORROWED = 72, 4, 12
+_POINTS_FOR_A_LAG = 10
+_REWEIGHTINGS, _SMALL_ERROR = 8, 0.1
+_WEIGHTS = np.linspace(0, 0.9, 19)
+_HANDICAP = 0.03  # about how much better than its stand-in a series' own average is
+_MOST_ZEROS = 0.2
+_STABLE = 0.999  # the largest inverse root
+
+
+class Teacher(NamedTuple):
+    """The last points of one series."""
+
+    y: np.ndarray
+    phases: tuple[float, ...]  # of the first of them, in each cycle
+
+
+def longest_span(cycles: Sequence[float]) -> int:
+    """How many points a teacher needs at most."""
+    return int(np.clip(4 * max(cycles, default=1), 150, 1200))
+
+
+def learned(frequency: Frequency, teachers: Sequence[Teacher]) -> Lessons:
+    width, cycles = max(len(x.y) for x in teachers), frequency.cycles
+    y = np.array([np.r_[np.full(width - len(x.y), np.nan), x.y] for x in teachers])
+    starts = np.array([np.subtract(x.phases, width - len(x.y)) for x in teachers]).T
+    phases = starts[..., None] + np.arange(width)
+    with one_thread():
+        seasons = _seasons(y, phases, cycles)
+        dense = (y == 0).sum(1) <= _MOST_ZEROS * (~np.isnan(y)).sum(1)
+        h = int(np.clip(2 * round(min(cycles, default=1)), 6, 14))
+        pasts = [
+            (end, _seasons(y[:, :end], phases, cycles))
+            for end in (width - h, width - h - h // 2)
+            if end > 1
+        ]
+        fitted = (
+            _for_series_that_show(shown, y[dense], phases[:, dense], seasons, pasts, h)
+            for shown in range(len(cycles) + 1)
+        )
+        return Lessons(frequency, len(teachers), seasons, tuple(fitted))
+
+
+def usual_change(z: np.ndarray, cycle: int) -> np.ndarray:
+    """Each row's mean absolute change over the cycle, or failing that over a step; else NaN."""
+    found = np.full(len(z), np.nan)
+    for lag in 1, cycle:
+        changes = np.abs(z[:, lag:] - z[:, :-lag])
+        total, count = (
+            np.nancumsum(np.c_[0 * found, changes], 1)[:, -1],
+            (~np.isnan(changes)).sum(1),
+        )
+        found = np.where(total > 0, total / count.clip(1), found)
+    return found
+
+
+def _seasons(y: np.ndarray, phases: np.ndarray, cycles: Sequence[float]) -> tuple[Season, ...]:
+    """Each from what the shorter ones leave."""
+    rows, seasons = ~(y < 0).any(1), []
+    y = y[rows]
+    for period, phase in zip(cycles, phases[:, rows, : y.shape[1]], strict=True):
+        seasons.append(common_season(y, phase, period))
+        y = y / seasons[-1].at(phase)
+    return tuple(seasons)
+
+
+def _for_series_that_show(
+    shown: int,
+    y: np.ndarray,
+    phases: np.ndarray,
+    seasons: tuple[Season, ...],
+    pasts: list[tuple[int, tuple[Season, ...]]],
+    h: int,
+) -> Autoregression | None:
+    """They show the first few seasons, and borrow the rest."""
+    rooted, periods = np.asarray(~(y < 0).any(1)), [round(x.period) for x in seasons]
+    cycle = max((s for s in periods[:shown] if s + 3 <= _MOST_LAGS), default=1)
+    lengths = [3 * cycle, 2 * cycle + 1, cycle + 3] if cycle > 1 else [_LAGS_WITHOUT_A_SEASON]
+    borrows = shown < len(seasons)
+    if borrows and cycle == 1:
+        lengths.insert(0, _LAGS_BESIDE_A_BORROWED)
+
+    def factors(seasons: tuple[Season, ...]) -> np.ndarray:
+        each = [x.at(phase) for x, phase in zip(seasons[shown:], phases[shown:], strict=True)]
+        return np.where(rooted[:, None], np.prod([np.ones(y.shape), *each], 0), 1)
+
+    earliest = rooted_where(y[:, : min((end for end, _ in pasts), default=0)], rooted)
+    lags = next((x for x in lengths if x <= _MOST_LAGS and _can_learn(earliest, cycle, x)), 0)
+    if not lags:
+        return None
+    losses = np.zeros(len(_WEIGHTS))
+    for end, known in pasts:
+        by = factors(known)
+        z, own = rooted_where(y / by, rooted)[:, :end], rooted_where(y, rooted)[:, :end].copy()
+        coefficients, constant = _regression(z, cycle, lags)
+        size = usual_change(y[:, :end], cycle)
+        if borrows:  # the test is on series cut as short as those that would borrow
+            cut = end - (1 + np.arange(len(y)) % 3) * max(periods[shown] // 2, 3)
+            z[np.arange(end) < cut[:, None]] = own[np.arange(end) < cut[:, None]] = np.nan
+        rows = np.flatnonzero(usual_change(z, cycle) * size > 0)
+        if len(rows) < FEWEST_SERIES:
+            continue
+        ahead = np.pad(z[rows, -2 * lags :], ((0, 0), (0, h)), constant_values=np.nan)
+        drift = constant * usual_change(z[rows], cycle)
+        pooled = predictions(ahead, np.tile(coefficients, (len(rows), 1)), drift, 0 * rows + cycle)
+        both = np.array([rival_forecasts(own[rows], cycle, h, not borrows), pooled[:, -h:]])
+        rival, pooled = np.where(rooted[rows, None], both.clip(0) ** 2, both)
+        gap, miss = pooled * by[rows, end : end + h] - rival, y[rows, end : end + h] - rival
+        losses += [np.nansum(np.abs(miss - w * gap) / size[rows, None]) for w in _WEIGHTS]
+    coefficients, constant = _regression(rooted_where(y / factors(seasons), rooted), cycle, lags)
+    # A few series say little of the weight.
+    weight = (
+        _WEIGHTS[(losses * (1 + _HANDICAP * _WEIGHTS)).argmin()] * len(y) / (len(y) + FEWEST_SERIES)
+    )
+    return Autoregression(tuple(coefficients.tolist()), constant, cycle, float(weight))
+
+
+def _windows(z: np.ndarray, cycle: int, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    """Recent runs of changes without gaps, the latest first, and the series of each."""
+    changes = np.diff(z[:, -(lags + RECENT) :]) / usual_change(z, cycle)[:, None]
+    windows = np.lib.stride_tricks.sliding_window_view(changes, lags, 1)[..., ::-1]
+    whole = ~np.isnan(windows).any(2)
+    return windows[whole], np.nonzero(whole)[0]
+
+
+def _can_learn(z: np.ndarray, cycle: int, lags: int) -> bool:
+    series = _windows(z, cycle, lags)[1] if z.shape[1] > lags else np.zeros(0)
+    return len(series) >= _POINTS_FOR_A_LAG * lags and len(np.unique(series)) >= FEWEST_SERIES
+
+
+def _regression(z: np.ndarray, cycle: int, lags: int) -> tuple[np.ndarray, float]:
+    """By least absolute deviations, with a slight ridge. An unstable root is drawn in."""
+    windows = _windows(z, cycle, lags)[0]
+    target, x = windows[:, 0], np.column_stack([windows[:, 1:], np.ones(len(windows))])
+    weights = 1 / np.abs(windows).max(1, initial=1)
+    for _ in range(_REWEIGHTINGS):
+        weighted = x.T * weights
+        beta = np.linalg.solve(weighted @ x + np.eye(lags), weighted @ target)
+        weights = 1 / np.maximum(np.abs(target - x @ beta), _SMALL_ERROR)
+    reach = np.abs(np.roots(np.r_[1, -beta[:-1]])).max(initial=_STABLE)
+    return beta[:-1] * (_STABLE / reach) ** np.arange(1, lags), float(beta[-1])
