@@ -18,8 +18,11 @@ RECENT = 48  # the points of each series that an autoregression is fitted to, an
 _MOST_LAGS, _LAGS_WITHOUT_A_SEASON, _LAGS_BESIDE_A_BORROWED = 72, 4, 12
 _POINTS_FOR_A_LAG = 10
 _REWEIGHTINGS, _SMALL_ERROR = 8, 0.1
-_WEIGHTS = np.linspace(0, 0.9, 19)
-_HANDICAP = 0.03  # about how much better than its stand-in a series' own average is
+_WEIGHTS, _BLENDS = (
+    np.r_[0, np.linspace(0.1, 0.9, 17)],
+    np.linspace(0, 1, 5),
+)  # the latter of two stand-ins
+_HANDICAP = 0.02  # about how much better than its stand-ins a series' own average is
 _MOST_ZEROS = 0.2
 _STABLE = 0.999  # the largest inverse root
 
@@ -104,7 +107,7 @@ def _for_series_that_show(
     lags = next((x for x in lengths if x <= _MOST_LAGS and _can_learn(earliest, cycle, x)), 0)
     if not lags:
         return None
-    losses = np.zeros(len(_WEIGHTS))
+    losses = np.zeros((len(_BLENDS), len(_WEIGHTS)))
     for end, known in pasts:
         by = factors(known)
         z, own = rooted_where(y / by, rooted)[:, :end], rooted_where(y, rooted)[:, :end].copy()
@@ -119,14 +122,19 @@ def _for_series_that_show(
         ahead = np.pad(z[rows, -2 * lags :], ((0, 0), (0, h)), constant_values=np.nan)
         drift = constant * usual_change(z[rows], cycle)
         pooled = predictions(ahead, np.tile(coefficients, (len(rows), 1)), drift, 0 * rows + cycle)
-        both = np.array([rival_forecasts(own[rows], cycle, h, not borrows), pooled[:, -h:]])
-        rival, pooled = np.where(rooted[rows, None], both.clip(0) ** 2, both)
-        gap, miss = pooled * by[rows, end : end + h] - rival, y[rows, end : end + h] - rival
-        losses += [np.nansum(np.abs(miss - w * gap) / size[rows, None]) for w in _WEIGHTS]
+        every = np.array([*rival_forecasts(own[rows], cycle, h, not borrows), pooled[:, -h:]])
+        cautious, chosen, pooled = np.where(rooted[rows, None], every.clip(0) ** 2, every)
+        pooled, actual = pooled * by[rows, end : end + h], y[rows, end : end + h]
+        for loss, blend in zip(losses, _BLENDS, strict=True):
+            rival = cautious + blend * (chosen - cautious)
+            errors = actual - rival - _WEIGHTS[:, None, None] * (pooled - rival)
+            loss += np.nansum(np.abs(errors) / size[rows, None], (1, 2))
     coefficients, constant = _regression(rooted_where(y / factors(seasons), rooted), cycle, lags)
     # A few series say little of the weight.
     weight = (
-        _WEIGHTS[(losses * (1 + _HANDICAP * _WEIGHTS)).argmin()] * len(y) / (len(y) + FEWEST_SERIES)
+        _WEIGHTS[(losses.min(0) * (1 + _HANDICAP * _WEIGHTS)).argmin()]
+        * len(y)
+        / (len(y) + FEWEST_SERIES)
     )
     return Autoregression(tuple(coefficients.tolist()), constant, cycle, float(weight))
 
