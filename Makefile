@@ -67,6 +67,8 @@ bench-all: bench
 	$(BIN)/python -m benchmarks.seasons
 	$(BIN)/python -m benchmarks.shocks
 	$(BIN)/python -m benchmarks.shops
+	$(BIN)/python -m benchmarks.counts
+	$(BIN)/python -m benchmarks.sharing
 	$(BIN)/python -m benchmarks.orders
 	for part in cold student hard nuts batch calibration coverage pooling; do \
 		$(BIN)/python -m benchmarks.bayes $$part || exit 1; \

@@ -1,4 +1,4 @@
-"""The collections of weekly and daily business data, and their scores. Nothing imports jsarima."""
+"""The collections of business data, and their scores. Nothing imports jsarima."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ TASKS = {
     "births_daily": (30, 7, 12, "US", 7),
     "m4_weekly": (13, 1, 1, None, 52),
 }
+COUNTS = {"carparts_monthly": (12, 12, 1, None, 12), "hospital_monthly": (12, 12, 1, None, 12)}
+PROBABILITIES = (0.025, *DECILES, 0.975)
 
 
 class Task(NamedTuple):
@@ -40,7 +42,7 @@ class Task(NamedTuple):
 
 def read(name):
     """Each origin lies h before the next, and the last h before the end."""
-    h, lag, origins, country, period = TASKS[name]
+    h, lag, origins, country, period = (TASKS | COUNTS)[name]
     frame = pd.read_csv(TEXTBOOK / f"business/{name}.csv", parse_dates=["ds"], index_col="ds")
     whole = [part["y"].astype(float) for _, part in frame.groupby("unique_id", sort=False)]
     cuts = [(y, len(y) - h * k) for y in whole for k in range(origins, 0, -1)]

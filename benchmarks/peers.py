@@ -66,6 +66,12 @@ def statsforecast_quantiles(name, period, h, probabilities, y):
     return np.array([found[key] for key in keys])
 
 
+def statsforecast_mean(name, arguments, h, y):
+    from statsforecast import models
+
+    return getattr(models, name)(*arguments).forecast(y, h)["mean"]
+
+
 def r_fit(series, order, seasonal, cores=CORES):
     """On the differenced series, where R's likelihood is exact and its state is smallest."""
     (p, _, q), (P, _, Q, s) = order, seasonal

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import peers
-from benchmarks.business import DECILES, TASKS, read
+from benchmarks.business import PROBABILITIES, TASKS, read
 from benchmarks.common import describe_machine, in_new_process, table
 
 PEERS = "SeasonalNaive", "AutoETS", "Theta", "MSTL"
-PROBABILITIES = (0.025, *DECILES, 0.975)
 
 
 def ours(task):

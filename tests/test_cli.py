@@ -273,6 +273,7 @@ def test_shocks_and_the_calendar_are_found_and_reported(run):
         ("--period 7,365.25 --exact", js.AutoSARIMA((7, 365.25), exact=True)),
         ("--period all --country US", js.AutoSARIMA("all", calendar=True, country="US")),
         ("--best", BEST),
+        ("--share", js.AutoSARIMA(share=True)),
         (
             "--order [1,9],0,0 --seasonal-order 1,1,1 --seasonal-order 0,0,1 --period 24,168",
             js.SARIMA(([1, 9], 0, 0), [(1, 1, 1, 24), (0, 0, 1, 168)]),

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -307,3 +308,20 @@ def test_ids_in_the_names_of_folders_stay_as_written(ids, tmp_path):
     result = js.distributed.forecast(tmp_path, H, MODEL, npartitions=2)
     statuses = result.statuses.compute().set_index("unique_id")
     assert statuses.nobs.to_dict() == MODEL.fit_batch(frame).to_frame().nobs.to_dict()
+
+
+@pytest.mark.parametrize("made", [1, 11])
+def test_a_batch_shares_and_counts_alike_however_it_is_split(made):
+    rng, season = np.random.default_rng(0), np.tile([1, 1, 1, 2], 10)
+    values = {f"s{i:02}": rng.poisson(season * 3 ** (i % 6)) * 1.0 for i in range(30)}
+    frame = pd.DataFrame(values, MONTHS.rename("ds")).melt(
+        None, None, "unique_id", "y", ignore_index=False
+    )
+    frame = frame.reset_index().query("unique_id > 's05' or ds > '2003-09'")
+    options = {"period": 4, "counts": True, "share": True}
+    result = js.distributed.forecast(
+        in_parts(frame, 4), H, SMALL_SEARCH, npartitions=made, **options
+    )
+    fits = replace(SMALL_SEARCH, **options).fit_batch(frame)
+    assert "batch's season" in fits["s05"].notes[0]
+    assert_same(result, fits)

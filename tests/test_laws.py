@@ -15,17 +15,19 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.signal import lfilter
 
 import jsarima as js
 from jsarima import regressors
 
 QUICK = {0, 2, 13}  # fixed models, since a search has many more graphs to compile
+WITH_COUNTS = {18, 26}  # which the first draws lack
 FIRST, DRAWS = (
     int(os.environ.get(f"JSARIMA_{name}", x)) for name, x in (("FIRST_DRAW", 0), ("DRAWS", 16))
 )
 SEEDS = [
     pytest.param(x, marks=() if x in QUICK else pytest.mark.slow)
-    for x in range(FIRST, FIRST + DRAWS)
+    for x in sorted({*range(FIRST, FIRST + DRAWS), *WITH_COUNTS})
 ]
 N, H = 100, 6  # one length, so that the cases share their graphs
 INDEXES = {
@@ -77,6 +79,14 @@ class Case:
         return self.model.fit(y, self.exog(y), **self.options | changes)
 
 
+def taught(period, index, rng):
+    """The fits of a batch whose series have much to tell each other."""
+    changes = lfilter([1], [1, -0.5], rng.normal(size=(12, N))).cumsum(1)
+    season = 1 + 0.1 * np.sin(np.arange(N) * np.pi / 2) + 0.2 * (np.arange(N) % 52 > 40)
+    data = [pd.Series(y, index) for y in (200 + changes) * season]
+    return js.AutoSARIMA(period, max_p=0, max_q=0, max_P=0, max_Q=0, share=True).fit_batch(data)
+
+
 def draw(seed):
     rng = np.random.default_rng([21, seed])
 
@@ -112,6 +122,12 @@ def draw(seed):
         bounds = {"max_p": 1, "max_q": 2, "max_P": 1, "max_Q": 1}
         model, options = js.AutoSARIMA(pick(4, None), **bounds, **flags, **scale, **options), {}
         y -= np.nanmin(y) * (flags["nonnegative"] and not scale)
+        extra = np.random.default_rng([23, seed])
+        if not scale and extra.random() < 0.6:
+            rates = np.nan_to_num(np.abs(y) / np.nanmean(y)) * extra.choice([0.3, 2, 8, 40])
+            y, model = extra.poisson(rates) + 0 * y, replace(model, counts=True)
+        if extra.random() < 0.6:
+            model = replace(model, share=taught(model.period, index[:N], extra))
     else:
         model = js.SARIMA(**pick(*ORDERS), **scale)
     other = pick(kind, *(["months", "quarters", "days"] * (dated and x is None and kind != "days")))
@@ -201,6 +217,8 @@ def test_saving_changes_nothing(seed, tmp_path):
 
 def test_units_change_nothing(seed):
     case, fit = fitted(seed)
+    if getattr(case.model, "counts", False):
+        pytest.skip("a count has no other unit")
     scaled = replace(case, model=replace(case.model, shift=1000 * case.model.shift))
     forecast = scaled.fit(1000 * case.y.iloc[:N]).forecast(H, case.future(N))
     expected = numbers(fit.forecast(H, case.future(N)))
@@ -246,10 +264,12 @@ def test_every_option_changes_something_or_is_refused(seed):
     ]
     changes += [{"covariance": "opg"}, {"refit": False, "windows": 3}, {"train_size": 80}]
     change = changes[seed % len(changes)]
+    # A backtest refuses what was learned beforehand, and a slow mover's forecast takes no shock.
+    model = replace(case.model, share=False, counts=False) if is_search else case.model
 
     def tested(**change):
         options = {"windows": 1, "exog": case.exog(y)} | case.options | change
-        return js.backtest(case.model, gross, 1, **options).forecasts["upper_95"].iloc[-1]
+        return js.backtest(model, gross, 1, **options).forecasts["upper_95"].iloc[-1]
 
     try:
         changed = tested(**change)

@@ -5,7 +5,7 @@ import numpy as np
 from jsarima.regression.pool import Season, slots
 
 _LONGEST = 400  # period
-_FEWEST_SERIES = 3
+_FEWEST_SERIES, _CHANCE = 3, 0.001
 _LEAST_FACTOR, _GREATEST_RATIO = 0.05, 10.0
 
 
@@ -14,6 +14,8 @@ def common_season(y: np.ndarray, phases: np.ndarray, period: float) -> Season:
 
     It is shrunk towards none by how far the series disagree, as by James and Stein.
     """
+    from scipy.special import chdtri
+
     size = round(period)
     if size > min(_LONGEST, y.shape[1]):
         return Season(period, ())
@@ -32,7 +34,7 @@ def common_season(y: np.ndarray, phases: np.ndarray, period: float) -> Season:
     noise = ((seen * (sums - mean) ** 2).sum(0) / (series * (series - 1)).clip(1))[known].mean()
     effects = np.where(known, mean / mean[known].mean() - 1, 0)
     signal = (effects[known] ** 2).mean()
-    if not signal > 2 * noise:
+    if not signal > noise * max(2, chdtri(known.sum() - 1, _CHANCE) / known.sum()):
         return Season(period, ())
     return Season(period, tuple((1 + effects * (1 - noise / signal)).clip(_LEAST_FACTOR).tolist()))
 

@@ -44,12 +44,8 @@ class Mixture:
 
         A list may hold several components in a row for each of those.
         """
-        by_kind: dict[type, list[tuple[np.ndarray, Components]]] = {}
-        for series, components in members:
-            pair = series.repeat(len(components) // max(len(series), 1)), components
-            by_kind.setdefault(type(components), []).append(pair)
-        kinds = [_by_series(pairs, len(floored)) for pairs in by_kind.values()]
-        total = sum(kind.weight.sum(1, keepdims=True) for kind in kinds)
+        kinds = _by_kind(members, len(floored))
+        total = sum(kind.weight.cumsum(1)[:, -1:] for kind in kinds)  # the same at any padding
         shared = tuple(replace(kind, weight=kind.weight / total) for kind in kinds)
         return cls(shared, floored, whole=whole if whole is not None and whole.any() else None)
 
@@ -65,7 +61,7 @@ class Mixture:
             members += [
                 (rows[np.nonzero(x.weight)[0]], x.take(x.weight > 0)) for x in mixture.kinds
             ]
-        joined = cls.gather(members, floored, whole)
+        joined = cls(_by_kind(members, len(floored)), floored, whole=whole if whole.any() else None)
         if all(mixture.zero is None for _, mixture in parts):
             return joined
         zero = np.zeros((len(floored), 1, joined.horizon))
@@ -246,6 +242,17 @@ def _solved(mixture: Mixture, probability: float) -> np.ndarray:
         solved = crossing(excess, low[rows, steps], high[rows, steps], guess, width)
     low[rows, steps] = solved
     return low
+
+
+def _by_kind(
+    members: Sequence[tuple[np.ndarray, Components]], count: int
+) -> tuple[Components, ...]:
+    """In a fixed order, so that a series' sums have the same digits in any batch."""
+    by_kind: dict[str, list[tuple[np.ndarray, Components]]] = {}
+    for series, components in members:
+        pair = series.repeat(len(components) // max(len(series), 1)), components
+        by_kind.setdefault(type(components).__name__, []).append(pair)
+    return tuple(_by_series(by_kind[name], count) for name in sorted(by_kind))
 
 
 def _by_series(pairs: list[tuple[np.ndarray, Components]], count: int) -> Components:

@@ -164,3 +164,17 @@ def test_a_series_without_a_calendar_does_not_stop_its_panel():
     with pytest.warns(UserWarning, match="have no fit"):
         forecaster = SARIMAForecaster(WALK).fit(pd.concat({"a": y[-1:], "b": y}).to_frame())
     np.testing.assert_allclose(forecaster.predict([1]).iloc[:, 0], [np.nan, y.iloc[-1]])
+
+
+def test_a_panel_carries_counts_and_shares():
+    months = pd.period_range("2020-01", periods=40, freq="M")
+    rates = np.tile([1, 1, 1, 3], 10) * np.arange(1, 9)[:, None] ** 2
+    data = {
+        i: pd.Series(y * 1.0, months) for i, y in enumerate(np.random.default_rng(0).poisson(rates))
+    }
+    data[7] = data[7][-6:]
+    options = {"period": 4, "max_p": 0, "max_q": 1, "counts": True, "share": True}
+    found = AutoSARIMAForecaster(**options).fit(pd.concat(data).to_frame("y"))
+    expected = js.AutoSARIMA(**options).fit_batch(data).forecast(2).quantile(0.9).ravel()
+    assert found.predict_quantiles([1, 2], alpha=0.9).iloc[:, 0].tolist() == expected.tolist()
+    assert "batch's season" in " ".join(found.fit_[7].notes)

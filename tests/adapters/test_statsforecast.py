@@ -111,3 +111,11 @@ def test_simulation():
     np.testing.assert_array_equal(model.fit(y).simulate(3, 5, seed=1), paths)
     with pytest.raises(ValueError, match="normal errors"):
         model.simulate(3, 5, error_distribution="t")
+
+
+def test_it_carries_counts_and_refuses_to_share():
+    y, model = np.random.default_rng(0).poisson(1, 50) * 1.0, js.AutoSARIMA(1, counts=True)
+    found = Model(model).forecast(y, 2, level=[90])
+    assert found["hi-90"].tolist() == js.forecast(y, 2).quantile(0.95).tolist()
+    with pytest.raises(ValueError, match="one series at a time"):
+        Model(js.AutoSARIMA(share=True))
