@@ -34,6 +34,29 @@ class Teacher(NamedTuple):
     phases: tuple[float, ...]  # of the first of them, in each cycle
 
 
+class _Sample(NamedTuple):
+    y: np.ndarray  # (series, time), ending together
+    phases: np.ndarray  # (cycles, series, time)
+
+    @property
+    def rooted(self) -> np.ndarray:
+        return np.asarray(~(self.y < 0).any(1))
+
+    def lent(self, seasons: tuple[Season, ...], shown: int) -> np.ndarray:
+        """The factors of the seasons after the first few."""
+        each = [x.at(at) for x, at in zip(seasons[shown:], self.phases[shown:], strict=True)]
+        return np.where(self.rooted[:, None], np.prod([np.ones(self.y.shape), *each], 0), 1)
+
+    def working(self, factors: np.ndarray | float = 1) -> np.ndarray:
+        return rooted_where(self.y / factors, self.rooted)
+
+
+class _Origin(NamedTuple):
+    end: int
+    h: int
+    seasons: tuple[Season, ...]  # as they were known there
+
+
 def longest_span(cycles: Sequence[float]) -> int:
     """How many points a teacher needs at most."""
     return int(np.clip(4 * max(cycles, default=1), 150, 1200))
@@ -48,14 +71,11 @@ def learned(frequency: Frequency, teachers: Sequence[Teacher]) -> Lessons:
         seasons = _seasons(y, phases, cycles)
         dense = (y == 0).sum(1) <= _MOST_ZEROS * (~np.isnan(y)).sum(1)
         h = int(np.clip(2 * round(min(cycles, default=1)), 6, 14))
-        pasts = [
-            (end, _seasons(y[:, :end], phases, cycles))
-            for end in (width - h, width - h - h // 2)
-            if end > 1
-        ]
+        ends = (end for end in (width - h, width - h - h // 2) if end > 1)
+        origins = [_Origin(end, h, _seasons(y[:, :end], phases, cycles)) for end in ends]
+        sample = _Sample(y[dense], phases[:, dense])
         fitted = (
-            _for_series_that_show(shown, y[dense], phases[:, dense], seasons, pasts, h)
-            for shown in range(len(cycles) + 1)
+            _for_series_that_show(k, sample, seasons, origins) for k in range(len(cycles) + 1)
         )
         return Lessons(frequency, len(teachers), seasons, tuple(fitted))
 
@@ -65,10 +85,8 @@ def usual_change(z: np.ndarray, cycle: int) -> np.ndarray:
     found = np.full(len(z), np.nan)
     for lag in 1, cycle:
         changes = np.abs(z[:, lag:] - z[:, :-lag])
-        total, count = (
-            np.nancumsum(np.c_[0 * found, changes], 1)[:, -1],
-            (~np.isnan(changes)).sum(1),
-        )
+        total = np.nancumsum(np.c_[0 * found, changes], 1)[:, -1]
+        count = (~np.isnan(changes)).sum(1)
         found = np.where(total > 0, total / count.clip(1), found)
     return found
 
@@ -84,59 +102,46 @@ def _seasons(y: np.ndarray, phases: np.ndarray, cycles: Sequence[float]) -> tupl
 
 
 def _for_series_that_show(
-    shown: int,
-    y: np.ndarray,
-    phases: np.ndarray,
-    seasons: tuple[Season, ...],
-    pasts: list[tuple[int, tuple[Season, ...]]],
-    h: int,
+    shown: int, sample: _Sample, seasons: tuple[Season, ...], origins: list[_Origin]
 ) -> Autoregression | None:
     """They show the first few seasons, and borrow the rest."""
-    rooted, periods = np.asarray(~(y < 0).any(1)), [round(x.period) for x in seasons]
-    cycle = max((s for s in periods[:shown] if s + 3 <= _MOST_LAGS), default=1)
+    cycle = max((round(x.period) for x in seasons[:shown] if x.period + 3 <= _MOST_LAGS), default=1)
     lengths = [3 * cycle, 2 * cycle + 1, cycle + 3] if cycle > 1 else [_LAGS_WITHOUT_A_SEASON]
-    borrows = shown < len(seasons)
-    if borrows and cycle == 1:
+    if shown < len(seasons) and cycle == 1:
         lengths.insert(0, _LAGS_BESIDE_A_BORROWED)
-
-    def factors(seasons: tuple[Season, ...]) -> np.ndarray:
-        each = [x.at(phase) for x, phase in zip(seasons[shown:], phases[shown:], strict=True)]
-        return np.where(rooted[:, None], np.prod([np.ones(y.shape), *each], 0), 1)
-
-    earliest = rooted_where(y[:, : min((end for end, _ in pasts), default=0)], rooted)
+    earliest = sample.working()[:, : min((x.end for x in origins), default=0)]
     lags = next((x for x in lengths if x <= _MOST_LAGS and _can_learn(earliest, cycle, x)), 0)
     if not lags:
         return None
-    losses = np.zeros((len(_BLENDS), len(_WEIGHTS)))
-    for end, known in pasts:
-        by = factors(known)
-        z, own = rooted_where(y / by, rooted)[:, :end], rooted_where(y, rooted)[:, :end].copy()
-        coefficients, constant = _regression(z, cycle, lags)
-        size = usual_change(y[:, :end], cycle)
-        if borrows:  # the test is on series cut as short as those that would borrow
-            cut = end - (1 + np.arange(len(y)) % 3) * max(periods[shown] // 2, 3)
-            z[np.arange(end) < cut[:, None]] = own[np.arange(end) < cut[:, None]] = np.nan
-        rows = np.flatnonzero(usual_change(z, cycle) * size > 0)
-        if len(rows) < FEWEST_SERIES:
-            continue
-        ahead = np.pad(z[rows, -2 * lags :], ((0, 0), (0, h)), constant_values=np.nan)
-        drift = constant * usual_change(z[rows], cycle)
-        pooled = predictions(ahead, np.tile(coefficients, (len(rows), 1)), drift, 0 * rows + cycle)
-        every = np.array([*rival_forecasts(own[rows], cycle, h, not borrows), pooled[:, -h:]])
-        cautious, chosen, pooled = np.where(rooted[rows, None], every.clip(0) ** 2, every)
-        pooled, actual = pooled * by[rows, end : end + h], y[rows, end : end + h]
-        for loss, blend in zip(losses, _BLENDS, strict=True):
-            rival = cautious + blend * (chosen - cautious)
-            errors = actual - rival - _WEIGHTS[:, None, None] * (pooled - rival)
-            loss += np.nansum(np.abs(errors) / size[rows, None], (1, 2))
-    coefficients, constant = _regression(rooted_where(y / factors(seasons), rooted), cycle, lags)
-    # A few series say little of the weight.
-    weight = (
-        _WEIGHTS[(losses.min(0) * (1 + _HANDICAP * _WEIGHTS)).argmin()]
-        * len(y)
-        / (len(y) + FEWEST_SERIES)
-    )
+    losses = np.sum([_losses(sample, origin, shown, cycle, lags) for origin in origins], 0)
+    weight = _WEIGHTS[(losses.min(0) * (1 + _HANDICAP * _WEIGHTS)).argmin()]
+    weight *= len(sample.y) / (len(sample.y) + FEWEST_SERIES)  # a few series say little of it
+    coefficients, constant = _regression(sample.working(sample.lent(seasons, shown)), cycle, lags)
     return Autoregression(tuple(coefficients.tolist()), constant, cycle, float(weight))
+
+
+def _losses(sample: _Sample, origin: _Origin, shown: int, cycle: int, lags: int) -> np.ndarray:
+    """Scaled absolute errors (blends, weights), when all is learned from before an origin."""
+    (end, h, seasons), borrows = origin, shown < len(origin.seasons)
+    factors = sample.lent(seasons, shown)
+    z, own = sample.working(factors)[:, :end], sample.working()[:, :end]
+    coefficients, constant = _regression(z, cycle, lags)
+    if borrows:  # the test is on series cut as short as those that would borrow
+        kept = (1 + np.arange(len(z)) % 3) * max(round(seasons[shown].period) // 2, 3)
+        z, own = (np.where(np.arange(end) < end - kept[:, None], np.nan, x) for x in (z, own))
+    size, change = usual_change(sample.y[:, :end], cycle), usual_change(z, cycle)
+    if len(rows := np.flatnonzero(change * size > 0)) < FEWEST_SERIES:
+        return np.zeros((len(_BLENDS), len(_WEIGHTS)))
+
+    ahead = np.pad(z[rows, -2 * lags :], ((0, 0), (0, h)), constant_values=np.nan)
+    model = np.tile(coefficients, (len(rows), 1)), constant * change[rows], 0 * rows + cycle
+    rivals = rival_forecasts(own[rows], cycle, h, not borrows)
+    every = np.array([*rivals, predictions(ahead, *model)[:, -h:]])
+    cautious, chosen, pooled = np.where(sample.rooted[rows, None], every.clip(0) ** 2, every)
+    pooled, actual = pooled * factors[rows, end : end + h], sample.y[rows, end : end + h]
+    blends = (cautious + share * (chosen - cautious) for share in _BLENDS)
+    errors = (actual - x - _WEIGHTS[:, None, None] * (pooled - x) for x in blends)
+    return np.array([np.nansum(np.abs(x) / size[rows, None], (1, 2)) for x in errors])
 
 
 def _windows(z: np.ndarray, cycle: int, lags: int) -> tuple[np.ndarray, np.ndarray]:
