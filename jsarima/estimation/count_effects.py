@@ -28,8 +28,11 @@ class Effects(NamedTuple):
     left_out: np.ndarray  # their total at each point, as the other points alone would give it
 
 
-def estimated(y: np.ndarray, groups: Sequence[Group], lives: np.ndarray) -> Effects:
-    """y has no gaps. The level wanders, and may jump between the `lives` that the points have."""
+def estimated(y: np.ndarray, groups: Sequence[Group], lives: np.ndarray, at_most: float) -> Effects:
+    """y has no gaps. The level wanders, and may jump between the `lives` that the points have.
+
+    The dispersion is `at_most` so much at first.
+    """
     jumps = lives[:, None] == np.unique(lives)
     own = [Group(jumps * 1.0, _VAGUE), Group(_wanderings(len(y)), _VARIANCES[0])]
     groups, offset = [*own, *groups], np.log(np.maximum(jumps @ (y @ jumps / jumps.sum(0)), 1e-3))
@@ -37,8 +40,8 @@ def estimated(y: np.ndarray, groups: Sequence[Group], lives: np.ndarray) -> Effe
     owner = np.arange(len(groups)).repeat([group.columns.shape[1] for group in groups])
     variances, beta = np.array([group.least for group in groups]), np.zeros(len(owner))
     mean, spare = np.exp(offset), len(y) - jumps.shape[1]
-    for _ in range(_SWEEPS):
-        dispersion = _dispersion(y, mean, spare)
+    for sweep in range(_SWEEPS):
+        dispersion = np.minimum(_dispersion(y, mean, spare), np.inf if sweep else at_most)
         revised = _revised(y, x, mean, beta, dispersion, variances, owner, groups)
         used = revised[owner] > 0
         precision = np.diag(1 / revised[owner][used])

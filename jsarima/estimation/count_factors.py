@@ -16,6 +16,7 @@ from jsarima.regression.shrunk import Shrunk, days_of
 
 FEWEST_SALES = 3  # points above zero, for a season or a term to be chosen
 LEAST_CYCLES = 1.5  # that a series must span, to learn a season
+_BEYOND = np.log(10)  # how far a factor may go above those that were fitted
 _GIVEN = 0.3  # the least prior variance of a regressor's effect in logs, over its range
 
 
@@ -35,18 +36,28 @@ class _Prior(NamedTuple):
 
 
 def factors_of(
-    panel: Panel, row: int, periods: Sequence[float], almanac: Almanac | None, lives: np.ndarray
+    panel: Panel,
+    row: int,
+    y: np.ndarray,
+    periods: Sequence[float],
+    almanac: Almanac | None,
+    lives: np.ndarray,
 ) -> tuple[Factors, np.ndarray]:
     """With the factor of each point, as the other points alone would give it."""
     points, design = slice(panel.offsets[row], panel.offsets[row + 1]), Design.of(panel)
-    y, given = panel.values[points], panel.exog[points, : design.required.stop - design.exog.start]
+    given = panel.exog[points, : design.required.stop - design.exog.start]
     waves = [waves_of(panel.elapsed[row] + np.arange(len(y)), period) for period in periods]
     columns = np.hstack([*(values for values, _ in waves), np.nan_to_num(given)])
     edges = [columns.shape[1] - given.shape[1], columns.shape[1]]
     calendar = Shrunk.none(almanac, 1) if almanac else None
-    zeros = np.hsplit(np.zeros((1, edges[1])), edges[:1])
     blank = Factors(
-        np.array([periods], float), zeros[0], zeros[1], np.zeros(1), calendar, Borrowed.none(1)
+        periods=np.array([periods], float),
+        waves=np.zeros((1, edges[0])),
+        beta=np.zeros((1, given.shape[1])),
+        constant=np.zeros(1),
+        highest=np.zeros(1),
+        calendar=calendar,
+        borrowed=Borrowed.none(1),
     )
 
     used = np.flatnonzero(~np.isnan(y) & (np.nancumsum(y) > 0))
@@ -62,7 +73,9 @@ def factors_of(
 
     centred, beta = columns - columns[used].mean(0), np.zeros(columns.shape[1])
     groups = [Group(centred[np.ix_(used, x.places)] * x.scales, x.least) for x in priors]
-    effects = estimated(y[used], groups, lives[used])
+    effects = estimated(
+        y[used], groups, lives[used], _within_seasons(y[used], used, [*periods, panel.period or 1])
+    )
     for prior, variance, found in zip(priors, effects.variances, effects.coefficients, strict=True):
         beta[prior.places] += prior.scales * found
         if calendar and variance and prior.of_the_almanac >= 0:
@@ -70,11 +83,27 @@ def factors_of(
             calendar = calendar.put(..., effects=beta[edges[1] :])
     logs = centred @ beta
     typical = np.log(np.exp(logs[used]).mean())
+    highest = np.array([logs[used].max() - typical + _BEYOND])
     logs[used] = effects.left_out
     of_waves, of_given, _ = np.hsplit(beta[None], edges)
     constant = np.array([-typical - columns[used].mean(0) @ beta])
-    factors = replace(blank, waves=of_waves, beta=of_given, constant=constant, calendar=calendar)
-    return factors, np.exp(logs - typical)
+    factors = replace(blank, waves=of_waves, beta=of_given, constant=constant)
+    return replace(factors, highest=highest, calendar=calendar), np.exp(
+        np.minimum(logs - typical, highest)
+    )
+
+
+def _within_seasons(y: np.ndarray, time: np.ndarray, periods: Sequence[float]) -> float:
+    """The variance over the mean among points of the same season, at the period where it is least.
+
+    A strong season would otherwise pass for dispersion, and so hide itself.
+    """
+    least = np.inf
+    for period in {round(x) for x in periods if 1 < x <= len(y) / LEAST_CYCLES}:
+        counts, sums = (np.bincount(time % period, x)[time % period] for x in (None, y))
+        if expected := (y * (1 - 1 / counts)).sum():
+            least = min(least, ((y - sums / counts) ** 2).sum() / expected)
+    return max(least, 1)
 
 
 def _of_regressors(x: np.ndarray, first: int) -> Iterator[_Prior]:

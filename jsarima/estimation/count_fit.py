@@ -9,16 +9,16 @@ import numpy as np
 from jsarima.calendars.almanac import Almanac
 from jsarima.data.panel import Panel
 from jsarima.estimation.count_factors import LEAST_CYCLES, factors_of
-from jsarima.estimation.count_lives import likeliest
+from jsarima.estimation.count_lives import likeliest, lumps_of
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.negative_binomial import log_probability
-from jsarima.regression.rate import smoothed
+from jsarima.regression.rate import cut_down, smoothed
 from jsarima.runtime import workers
 from jsarima.runtime.blas import one_thread
 from jsarima.table import Table
 
 _SERIES_AT_ONCE = 256
-_AS_POISSON = 10.0  # sales that are taken to have had his variance, so that a few show no other
+_AS_POISSON = 10.0  # sales that are taken to have Poisson's variance, so that a few show no other
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,8 @@ def refitted(members: Counts, panel: Panel) -> Counts:
         return members
     periods, calendar = members.factors.periods[0].tolist(), members.factors.calendar
     again = fitted(panel, members.series, periods, calendar.almanac if calendar else None)
-    borrowed, spans = (
-        members.factors.borrowed,
-        (panel.lengths - panel.first_observed)[members.series],
-    )
+    borrowed = members.factors.borrowed
+    spans = (panel.lengths - panel.first_observed)[members.series]
     outgrown = spans[:, None] >= LEAST_CYCLES * np.array([x.period for x in borrowed.seasons])
     factors = replace(again.members.factors, borrowed=borrowed.put(outgrown, phases=np.nan))
     return replace(again.members, weight=members.weight, factors=factors)
@@ -66,11 +64,14 @@ def refitted(members: Counts, panel: Panel) -> Counts:
 def _one(panel: Panel, row: int, periods: Sequence[float], almanac: Almanac | None) -> Fitted:
     workers.stop_if_cancelled()
     y = panel.values[panel.offsets[row] : panel.offsets[row + 1]]
-    factors, left_out = factors_of(panel, row, periods, almanac, np.zeros(len(y), bool))
+    factors, left_out = factors_of(panel, row, y, periods, almanac, np.zeros(len(y), bool))
+    lumps, ceilings = lumps_of(y, left_out)
+    y = cut_down(y[None], lumps[None], ceilings[None])[0]
     variants = likeliest(y, left_out)
     lives = np.arange(len(y)) >= variants.start[0]
-    if np.count_nonzero(y[~lives] > 0) > 1:  # the leap may have hidden effects, or passed for some
-        factors, left_out = factors_of(panel, row, periods, almanac, lives)
+    # A leap or a lump may have hidden effects, or passed for some.
+    if np.count_nonzero(y[~lives] > 0) > 1 or ceilings.any():
+        factors, left_out = factors_of(panel, row, y, periods, almanac, lives)
         variants = likeliest(y, left_out)
 
     _, discount, start, linear, quadratic = (x[:, None] for x in variants)
@@ -80,7 +81,17 @@ def _one(panel: Panel, row: int, periods: Sequence[float], almanac: Almanac | No
     mean = variants.shares @ level.mean
     seen = ~np.isnan(present + mean)
     squares, sales = ((present - mean)[seen] ** 2).sum(), mean[seen].sum()
-    ways = (x.T for x in (discount, start + panel.elapsed[row], linear, quadratic))
-    members = Counts(np.array([row]), np.ones(1), variants.shares[None], *ways, factors)  # type: ignore[call-arg, arg-type]
+    members = Counts(
+        series=np.array([row]),
+        weight=np.ones(1),
+        shares=variants.shares[None],
+        discount=discount.T,
+        start=start.T + panel.elapsed[row],
+        linear=linear.T,
+        quadratic=quadratic.T,
+        lumps=lumps[None] + panel.elapsed[row],
+        ceilings=ceilings[None],
+        factors=factors,
+    )
     spread = np.array([(squares + _AS_POISSON) / (sales + _AS_POISSON)])
     return Fitted(members, scores[None, :-1], mean[-1:], spread)

@@ -23,7 +23,11 @@ _WEIGHTS, _BLENDS = (
     np.linspace(0, 1, 5),
 )  # the latter of two stand-ins
 _HANDICAP = 0.02  # about how much better than its stand-ins a series' own average is
-_MOST_ZEROS = 0.2
+_LEAST_GAIN = 0.004  # a smaller one at two origins is as likely a loss at the next
+_MOST_ZEROS, _CLOSED = 0.2, 0.1  # a share of the points; a seasonal factor
+_MOST_SAY, _LOUD = 3, 0.85  # no series' loss counts for more than so many times this quantile
+# Where the batch shows a season but no dynamics, a short series' level is smoothed exponentially.
+_SMOOTHING = Autoregression(tuple((-(0.7 ** np.arange(1, 12))).tolist()), 0.0, 1, 0.5)
 _STABLE = 0.999  # the largest inverse root
 
 
@@ -69,8 +73,10 @@ def learned(frequency: Frequency, teachers: Sequence[Teacher]) -> Lessons:
     phases = starts[..., None] + np.arange(width)
     with one_thread():
         seasons = _seasons(y, phases, cycles)
-        dense = (y == 0).sum(1) <= _MOST_ZEROS * (~np.isnan(y)).sum(1)
-        h = int(np.clip(2 * round(min(cycles, default=1)), 6, 14))
+        # Zeros that the seasons explain, as at closed times, do not make a series a slow mover.
+        is_open = _Sample(y, phases).lent(seasons, 0) > _CLOSED
+        dense = ((y == 0) & is_open).sum(1) <= _MOST_ZEROS * (~np.isnan(y) & is_open).sum(1)
+        h = _horizon(sorted(len(x.y) for x in teachers)[-FEWEST_SERIES], seasons)
         ends = (end for end in (width - h, width - h - h // 2) if end > 1)
         origins = [_Origin(end, h, _seasons(y[:, :end], phases, cycles)) for end in ends]
         sample = _Sample(y[dense], phases[:, dense])
@@ -89,6 +95,13 @@ def usual_change(z: np.ndarray, cycle: int) -> np.ndarray:
         count = (~np.isnan(changes)).sum(1)
         found = np.where(total > 0, total / count.clip(1), found)
     return found
+
+
+def _horizon(length: int, seasons: tuple[Season, ...]) -> int:
+    """Of the tests. It is short enough that series of this length show the seasons before them."""
+    usual = np.clip(2 * round(min((x.period for x in seasons), default=1)), 6, 14)
+    spare = length - 1.5 * max((x.period for x in seasons if x.factors), default=0)
+    return int(np.clip(spare / 1.5, 2, usual))
 
 
 def _seasons(y: np.ndarray, phases: np.ndarray, cycles: Sequence[float]) -> tuple[Season, ...]:
@@ -112,10 +125,12 @@ def _for_series_that_show(
     earliest = sample.working()[:, : min((x.end for x in origins), default=0)]
     lags = next((x for x in lengths if x <= _MOST_LAGS and _can_learn(earliest, cycle, x)), 0)
     if not lags:
-        return None
-    losses = np.sum([_losses(sample, origin, shown, cycle, lags) for origin in origins], 0)
-    weight = _WEIGHTS[(losses.min(0) * (1 + _HANDICAP * _WEIGHTS)).argmin()]
-    weight *= len(sample.y) / (len(sample.y) + FEWEST_SERIES)  # a few series say little of it
+        return _SMOOTHING if not shown and any(x.factors for x in seasons) else None
+    losses = np.sum([_losses(sample, origin, shown, cycle, lags) for origin in origins], 0).min(0)
+    gains = losses.min() < (1 - _LEAST_GAIN) * losses[0]
+    weight = gains * _WEIGHTS[(losses * (1 + _HANDICAP * _WEIGHTS)).argmin()]
+    if shown == len(seasons):  # a few series say little of so slight a gain
+        weight *= len(sample.y) / (len(sample.y) + FEWEST_SERIES)
     coefficients, constant = _regression(sample.working(sample.lent(seasons, shown)), cycle, lags)
     return Autoregression(tuple(coefficients.tolist()), constant, cycle, float(weight))
 
@@ -141,7 +156,10 @@ def _losses(sample: _Sample, origin: _Origin, shown: int, cycle: int, lags: int)
     pooled, actual = pooled * factors[rows, end : end + h], sample.y[rows, end : end + h]
     blends = (cautious + share * (chosen - cautious) for share in _BLENDS)
     errors = (actual - x - _WEIGHTS[:, None, None] * (pooled - x) for x in blends)
-    return np.array([np.nansum(np.abs(x) / size[rows, None], (1, 2)) for x in errors])
+    losses = np.array([np.nansum(np.abs(x), 2) / size[rows] for x in errors])
+    worst = losses.max((0, 1))
+    most = _MOST_SAY * np.quantile(worst, _LOUD, method="lower")
+    return losses @ np.divide(most, worst, out=np.ones(len(rows)), where=worst > most)
 
 
 def _windows(z: np.ndarray, cycle: int, lags: int) -> tuple[np.ndarray, np.ndarray]:

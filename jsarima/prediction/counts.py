@@ -11,11 +11,11 @@ from jsarima.prediction import negative_binomial
 from jsarima.prediction.members import Members
 from jsarima.prediction.negative_binomial import NegativeBinomial
 from jsarima.regression.design import Design, padded
-from jsarima.regression.rate import Factors, Level, smoothed
+from jsarima.regression.rate import Factors, Level, cut_down, smoothed
 from jsarima.runtime import workers
 
 SMALL = 100  # the size up to which counts are forecast as whole numbers
-_CLEAR = 0.9  # a share
+_SLIGHT = 0.05  # a share
 _RECENT, _SERIES_AT_ONCE = 11, 128
 _PARTS = {
     "year": "the time of year",
@@ -35,6 +35,8 @@ class Counts(Members):
     start: np.ndarray  # of the series' present life, counting the points `elapsed`
     linear: np.ndarray  # see `Level.excess`
     quadratic: np.ndarray
+    lumps: np.ndarray  # (rows, 2): where a sale dwarfed the others, counted as `start` is
+    ceilings: np.ndarray  # what the level takes each for; 0 in a spare place
     factors: Factors
 
     label: ClassVar = "negative binomial counts"
@@ -100,13 +102,21 @@ class Counts(Members):
             "binomial distribution about a smoothed mean"
             + (f", which follows {', '.join(acting)}." if acting else ".")
         ]
-        start, share = (
-            self.start[0, 0] - panel.elapsed[0],
-            self.shares[0] @ (self.start[0] >= self.start[0, 0]),
-        )
-        if share > _CLEAR and panel.first_observed[0] < start < panel.lengths[0]:
-            first = panel.calendar.label(0, start)
-            notes.append(f"Its level comes from its present life, from {first} on.")
+        start = self.start[0, self.shares[0] > _SLIGHT].max()
+        share, at = self.shares[0] @ (self.start[0] >= start), start - panel.elapsed[0]
+        if panel.first_observed[0] < at < panel.lengths[0]:
+            first, has_stopped = panel.calendar.label(0, at), not np.nansum(panel.values[at:])
+            if has_stopped and np.nansum(panel.values[at - 1 : at]) and share < 1 - _SLIGHT:
+                notes.append(
+                    f"Nothing has sold since {first}. The forecast gives {share:.0%} to sales "
+                    "having ended. If it is only out of stock, make those points gaps."
+                )
+            elif share > 1 - _SLIGHT:
+                notes.append(f"Its level comes from its present life, from {first} on.")
+        for place, ceiling in zip(self.lumps[0] - panel.elapsed[0], self.ceilings[0], strict=True):
+            if 0 <= place < panel.lengths[0] and 0 < ceiling < panel.values[place]:
+                when = panel.calendar.label(0, place)
+                notes.append(f"The sale at {when} dwarfs the others, so it counts as {ceiling:g}.")
         return notes
 
     def level(self, panel: Panel, future: np.ndarray | None = None) -> Level:
@@ -114,7 +124,8 @@ class Counts(Members):
         y, x = padded(panel, self.series, future)
         h = 0 if future is None else future.shape[1]
         factors = self.factors.of(panel, self.series, x[..., Design.of(panel).exog], h)
-        start = self.start - panel.elapsed[self.series, None]
+        start, lumps = (x - panel.elapsed[self.series, None] for x in (self.start, self.lumps))
+        y = cut_down(y, lumps, self.ceilings)
         return smoothed(y[:, None], factors[:, None], self.discount[..., None], start[..., None])
 
     def ahead(self, panel: Panel, future: np.ndarray) -> Level:

@@ -165,6 +165,14 @@ class Mixture:
                 upper[rows] += (lower == upper)[rows] & (self.take(rows).moments()[1] > _CERTAIN)
         return lower, upper
 
+    def attainable(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Other limits (series, h), raised to the least outcome, and widened to whole numbers."""
+        lower, whole = (
+            np.maximum(lower, self.least[:, None]),
+            np.reshape(self.whole is not None and self.whole, (-1, 1)),
+        )
+        return np.where(whole, np.floor(lower), lower), np.where(whole, np.ceil(upper), upper)
+
     def tail(self, y: np.ndarray, upper: bool) -> np.ndarray:
         """The probability up to y (series, h), or above it, before any floor or rounding."""
         return (self.weight[..., None] * self.each(lambda x: x.tail(y[:, None], upper))).sum(1)

@@ -63,7 +63,7 @@ def paths(
     noise, drawn = rng.standard_normal(levels.shape), np.empty(levels.shape)
     for step, top in enumerate(steps.quantile(1 - _NEGLIGIBLE).tolist()):
         mean, excess = steps.mean[step], steps.excess[step]
-        numbers = np.unique(np.linspace(0, top, whole.MOST_TERMS).round())
+        numbers = np.unique(whole.grid(np.arange(min(top, whole.MOST_TERMS) + 1), np.array(top)))
         edges = -ndtri(_tail(numbers, mean, excess, True).clip(1e-300, 1 - 1e-16))
         sizes = np.diff(numbers, append=top + 1)
         part = _normal_share(edges, sizes, shared[step] * mean * (1 + excess))

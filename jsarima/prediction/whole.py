@@ -39,10 +39,10 @@ def quantiles(tail: Tail, probability: float, guess: np.ndarray) -> np.ndarray:
 
 
 def moments(tail: Tail, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of points whose outcomes lie from `low` to `high`."""
+    """The mean and variance of points whose outcomes lie in at most `MOST_TERMS` numbers."""
     first, second = np.zeros((2, len(low)))
-    for at, numbers, stride in _terms(low, high):
-        above = stride * tail(numbers, at, True)
+    for at, numbers, _ in _terms(low, high):
+        above = tail(numbers, at, True)
         first += np.bincount(at, above, len(low))
         second += np.bincount(at, above * (2 * (numbers - low[at]) + 1), len(low))
     return low + first, np.maximum(second - first**2, 0)
@@ -51,19 +51,30 @@ def moments(tail: Tail, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, 
 def ranked_score(tail: Tail, low: np.ndarray, high: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The CRPS, which on whole numbers is the ranked probability score (Epstein 1969)."""
     total = np.abs(y - y.clip(low, high))
-    for at, numbers, stride in _terms(low, high):
-        passed, below = ((numbers + 1 - y[at]) / stride).clip(0, 1), tail(numbers, at, False)
+    for at, first, size in _terms(low, high):
+        passed = ((first + size - y[at]) / size.clip(1)).clip(0, 1)
+        below = tail(first + (size - 1) // 2, at, False)
         terms = passed * (1 - below) ** 2 + (1 - passed) * below**2
-        total += np.bincount(at, stride * terms, len(y))
+        total += np.bincount(at, size * terms, len(y))
     return total
 
 
+def grid(places: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Whole numbers from 0 to `widths`, at places from 0 to at most `MOST_TERMS`.
+
+    A range that is too wide to list is listed at its start, and then in growing strides.
+    """
+    half = MOST_TERMS // 2
+    far = half * (widths / half) ** (np.maximum(places - half, 0) / half)
+    return np.where((widths <= MOST_TERMS) | (places <= half), places, far.round())
+
+
 def _terms(low: np.ndarray, high: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """The numbers from `low` to below `high`, with their points and how many each stands for."""
+    """Runs of the numbers from `low` to below `high`: the point of each, its first and its size."""
     widths = np.nan_to_num(high - low)
-    strides = np.ceil(widths / MOST_TERMS).clip(1)
-    counts = np.ceil(widths / strides).astype(np.int64)
+    counts = np.minimum(widths, MOST_TERMS).astype(np.int64)
     for rows in ragged.blocks(ragged.offsets_of(counts), _TERMS_AT_ONCE):
         at = rows.start + ragged.owners(counts[rows])
-        steps = ragged.ranges(0 * counts[rows], counts[rows])
-        yield at, low[at] + np.floor(strides[at] * (steps + 0.5)), strides[at]
+        places = ragged.ranges(0 * counts[rows], counts[rows])
+        first, stop = grid(places, widths[at]), grid(places + 1, widths[at])
+        yield at, low[at] + first, stop - first

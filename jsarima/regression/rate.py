@@ -16,7 +16,7 @@ from jsarima.table import Table
 
 _PULL = 0.2  # the weight, in points, of the mean over the whole life: a level is never zero
 _FEWEST_SALES = 0.5  # that a life is credited with, as under Jeffreys' prior
-_LEAST_EXCESS, _LARGEST_EFFECT = 1e-9, 20.0
+_LEAST_EXCESS, _LOWEST = 1e-9, -20.0
 _MOST_PAIRS = 42
 
 
@@ -48,6 +48,13 @@ def smoothed(y: np.ndarray, factors: np.ndarray, discount: np.ndarray, start: np
     return Level(factors * level, doubt, growth)
 
 
+def cut_down(y: np.ndarray, places: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
+    """(rows, time), with the points at some places held to their ceilings. Those of 0 are spare."""
+    for place, ceiling in zip(places.T[..., None], ceilings.T[..., None], strict=True):
+        y = np.where((np.arange(y.shape[1]) == place) & (ceiling > 0), np.minimum(y, ceiling), y)
+    return y
+
+
 def _before(decay: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """s[t - 1], where s[t] = decay[t] s[t - 1] + terms[t]. Doubling spares a loop over time."""
     decay, total = (np.array(x) for x in np.broadcast_arrays(decay, terms))
@@ -67,6 +74,7 @@ class Factors(Table):
     waves: np.ndarray  # the coefficients of `waves_of` those
     beta: np.ndarray  # those of the panel's first regressors
     constant: np.ndarray  # which gives the factors a mean of 1
+    highest: np.ndarray  # that the logs can be, however far a regressor goes
     calendar: Shrunk | None
     borrowed: Borrowed
 
@@ -82,7 +90,7 @@ class Factors(Table):
         if self.calendar is not None:
             logs += self.calendar.effect(panel, series, x.shape[1], h)
         lent = self.borrowed.factors(panel.elapsed[series], x.shape[1])
-        return lent * np.exp(logs.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT))
+        return lent * np.exp(logs.clip(_LOWEST, self.highest[:, None]))
 
 
 def waves_of(time: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

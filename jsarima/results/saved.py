@@ -54,7 +54,7 @@ _REJECTIONS = (
     cs.SCREENED,
     cs.OUTDATED,
 )
-_FACTORS = "periods", "waves", "beta", "constant"
+_FACTORS = "periods", "waves", "beta", "constant", "highest"
 
 
 def save(path: FilePath, kind: str, solution: Solution) -> None:

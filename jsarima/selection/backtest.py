@@ -145,8 +145,9 @@ def backtest(
     columns = {"y": actual} | columns | {"naive": rival_columns["mean"]}
     for level in levels if conformal else ():
         factor = scores.running_conformal_quantile(scores.standardized_errors(columns), level, step)
-        lower, upper = (columns["mean"] + sign * factor * columns["stderr"] for sign in (-1, 1))
-        lower = np.maximum(lower, mixture.least.reshape(*ends.shape, 1))
+        plain = (columns["mean"] + sign * factor * columns["stderr"] for sign in (-1, 1))
+        bounds = mixture.attainable(*(x.reshape(-1, h) for x in plain))
+        lower, upper = (x.reshape(actual.shape) for x in bounds)
         columns |= {f"conformal_lower_{level:g}": lower, f"conformal_upper_{level:g}": upper}
         loss[f"conformal_coverage_{level:g}"] = scores.coverage(actual, lower, upper)
     losses = {"model": loss, "seasonal naive": rival_loss}

@@ -116,9 +116,9 @@ class Backtest:
                 "at each horizon. Use more windows, a lower level, or pooled=True on many series."
             )
         reach = forecast.stderr * (factor if np.ndim(forecast.mean) > 1 else factor[0])
-        least = unwrap(forecast).mixture.least
-        least = least[:, None] if np.ndim(forecast.mean) > 1 else least[0]
-        lower, upper = np.maximum(forecast.mean - reach, least), forecast.mean + reach
+        plain = (np.atleast_2d(forecast.mean + sign * reach) for sign in (-1, 1))
+        bounds = unwrap(forecast).mixture.attainable(*plain)
+        lower, upper = (0 * reach + x.reshape(reach.shape) for x in bounds)
         if isinstance(lower, pd.Series):
             return lower.rename(f"lower_{level:g}"), upper.rename(f"upper_{level:g}")
         return lower, upper

@@ -99,7 +99,9 @@ def _mixed(solution: Solution, counted: Fitted) -> Solution:
     members = counted.members
     # Where most points are zero, the sales come in lumps, and their mean does not show their kind.
     size = np.minimum(counted.level, 2 * recent_median(solution.panel)[members.series] + _SLOW)
-    odds = _advantage(solution, counted) / _TEMPERATURE + 2 * np.log(_EVEN / size)
+    prior = 2 * np.log(_EVEN / size)
+    prior = np.where(counted.spread > _TOO_REGULAR, prior, np.minimum(prior, 0))
+    odds = prior + _advantage(solution, counted) / _TEMPERATURE
     share = expit(odds) * np.log2(SMALL / size).clip(0, 1)
     return weights.joined_by(solution, replace(members, weight=share))
 

@@ -16,7 +16,6 @@ from jsarima.results.solution import Solution
 
 _SHOCKS_NAMED, _LARGE_BATCH = 5, 20
 _COULD_SHARE = "Each series was forecast by itself. With share=True they learn from each other."
-_WHOLE = "do the quantiles, limits and sample paths"
 
 
 def describe(fit: Fit | BatchFit) -> list[str]:
@@ -26,7 +25,7 @@ def describe(fit: Fit | BatchFit) -> list[str]:
         models, troubled = sum(x.ensemble.size for x in batch), (fit.status != "ok").sum()
         return [
             "Each series had its own search, and its forecast averages about "
-            f"{models / len(fit):.0f} models.",
+            f"{models / len(fit):.2g} models.",
             *_of_seasons(batch),
             *describe_effects(fit),
             *_of_counts(batch),
@@ -53,7 +52,9 @@ def describe(fit: Fit | BatchFit) -> list[str]:
     if not (solution.panel.values < 0).any():
         notes.append("The series is never negative, so neither are the forecasts and their limits.")
     if solution.whole[0]:
-        notes.append(f"It holds small whole numbers, and so {_WHOLE}.")
+        notes.append(
+            "It holds small whole numbers, and so do the quantiles, limits and sample paths."
+        )
     return notes + fit.notes
 
 
@@ -122,8 +123,8 @@ def _of_counts(batch: Batch) -> Iterator[str]:
         tables = (x for part in batch for x in part.ensemble if isinstance(x, Counts))
         alone = sum((members.weight == 1).sum() for members in tables)
         yield (
-            f"{count:,} series hold counts, which are small whole numbers, and so {_WHOLE}. "
-            f"{alone:,} of them have a negative binomial distribution alone."
+            f"There are small counts in {count:,} series, so the quantiles, limits and sample "
+            f"paths are whole numbers. The distribution is negative binomial alone in {alone:,}."
         )
 
 
@@ -133,5 +134,5 @@ def _of_seasons(batch: Batch) -> Iterator[str]:
         for i, period in enumerate(model.layout.periods[1:], 1):
             seasonal = np.array([term[1] == period for term in model.layout.terms], bool)
             counts[period] += (model.arma[:, seasonal].any(1) | (model.differences[:, i] > 0)).sum()
-    for period, count in counts.items():
+    for period, count in (+counts).items():
         yield f"The chosen model has a season of period {period} for {count:,} series."

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jsarima import ragged
 from jsarima.calendars.instants import phases
 from jsarima.data.panel import Panel
 from jsarima.estimation.count_factors import LEAST_CYCLES
@@ -27,6 +28,7 @@ _SHORT = 40  # points. A longer series knows its own ways, so its batch counts f
 _MOST_WEIGHT = 0.5  # beside a series' own season
 _TOLERATED = 2.0  # the autoregression's errors, over those of the series' own model
 _USUAL_VARIANCE, _AS_POINTS = 0.5, 3  # of an error, in usual changes; and that prior's weight
+_MOST_RETURNS = 0.1  # negative values, over positive ones, for a season to act as a factor
 _SERIES_AT_ONCE = 1024
 
 
@@ -136,8 +138,10 @@ def _borrowed(panel: Panel, lessons: Lessons, cycles: float) -> Borrowed:
     """For every series, the seasons of which it has no more than so many cycles."""
     seasons = tuple(x for x in lessons.seasons if x.factors)
     found, span = np.full((len(panel), len(seasons)), np.nan), _span(panel)
+    owners, y = ragged.owners(panel.lengths), np.nan_to_num(panel.values).clip(-1e100, 1e100)
+    sales, returns = (np.bincount(owners, x.clip(0), len(panel)) for x in (y, -y))
     for i, season in enumerate(seasons):
-        rows = (span <= cycles * season.period) & ~ever_negative(panel)
+        rows = (span <= cycles * season.period) & (_MOST_RETURNS * sales >= returns)
         found[rows, i] = (phases(panel.calendar, panel.lengths, season.period) - panel.elapsed)[
             rows
         ]

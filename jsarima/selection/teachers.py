@@ -31,6 +31,7 @@ class Nominee(NamedTuple):
     rank: tuple[bool, int]
     frequency: Frequency
     teacher: Teacher
+    as_given: Teacher
 
 
 def frequency_of(panel: Panel, period: Period) -> Frequency:
@@ -53,12 +54,12 @@ def nominees(panel: Panel, period: Period, opened: Opened | None = None) -> list
         short = seen <= CYCLES_TO_SHOW * max(given.cycles, default=1)
         rows = rows[np.lexsort((hashes[rows], short[rows]))][: _most(given)]
         sample = panel.take(rows)
+        whole = list(_teachers(sample, given))
         for at, part, own in opened(sample) if opened else [(np.arange(len(rows)), sample, period)]:
             frequency = frequency_of(part, own)
-            for row, teacher in zip(rows[at], _teachers(part, frequency), strict=True):
-                found.append(
-                    Nominee(given, (bool(short[row]), int(hashes[row])), frequency, teacher)
-                )
+            for i, teacher in zip(at, _teachers(part, frequency), strict=True):
+                rank = bool(short[rows[i]]), int(hashes[rows[i]])
+                found.append(Nominee(given, rank, frequency, teacher, whole[i]))
     return found
 
 
@@ -71,9 +72,12 @@ def merged(*lists: list[Nominee]) -> list[Nominee]:
 
 
 def pool_of(sample: list[Nominee]) -> Pool:
-    teachers = defaultdict(list)
+    teachers, as_given = defaultdict(list), defaultdict(list)
     for nominee in merged(sample):
         teachers[nominee.frequency].append(nominee.teacher)
+        as_given[nominee.given].append(nominee.as_given)
+    # A series may be too short to show that it is closed when all the others are.
+    teachers |= {x: as_given[x] for x in as_given if len(teachers[x]) < FEWEST_SERIES}
     enough = (x for x in sorted(teachers) if len(teachers[x]) >= FEWEST_SERIES)
     return Pool(tuple(learned(frequency, teachers[frequency]) for frequency in enough))
 

@@ -121,6 +121,37 @@ def test_a_product_that_has_died_gets_the_limits_of_its_present_life():
     assert js.forecast(monthly(np.r_[poisson(30, 40), np.zeros(9)]), 12).mean.max() < 0.1
 
 
+@pytest.mark.parametrize("lump", [12, 50, 5000])
+def test_one_lump_at_the_end_is_no_new_life(lump):
+    forecast = js.forecast(daily(np.r_[poisson(0.3, 700), lump]), 7)
+    assert_allclose(forecast.mean, 0.3, rtol=0.35)
+    assert forecast.stderr.max() < 1
+
+
+def test_a_short_spell_without_sales_may_be_a_stock_out():
+    means = [js.forecast(daily(np.r_[poisson(4, 700), np.zeros(x)]), 1) for x in (14, 90)]
+    assert 0.5 < means[0].mean.item() < 2
+    assert means[0].interval(95)[1].item() > 4
+    assert "out of stock" in means[0].notes[1]
+    assert means[1].mean.item() < 0.01
+
+
+def test_the_score_of_a_very_long_tail():
+    counts, one = stats.nbinom(0.01, 1 / 30_001), np.ones((1, 1))
+    kind, yes = NegativeBinomial(np.ones(1), 300 * one, 30_000 * one), np.ones(1, bool)
+    numbers = np.arange(10**6)
+    expected = ((counts.cdf(numbers) - (numbers >= 2)) ** 2).sum()
+    found = Mixture.gather([(np.zeros(1, int), kind)], yes, yes).crps(2 * one)
+    assert found.item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_regressor_far_out_of_range_stays_bounded():
+    price = np.random.default_rng(0).normal(10, 1, 300)
+    fit = SMALL.fit(poisson(0.5 * np.exp(5 - price / 2)), price)
+    near, far = fit.forecast(2, np.array([price.min(), -100])).mean
+    assert far == pytest.approx(10 * near)
+
+
 def test_a_late_launch_gets_the_level_since():
     y = np.r_[np.zeros(30), poisson(2, 12)]
     assert_allclose(js.forecast(monthly(y), 12).mean, y[30:].mean(), rtol=0.25)
@@ -137,8 +168,9 @@ def test_two_sales_choose_no_term_and_leave_the_limits_some_width(unit):
     assert np.less(*forecast.interval(95)).all()
 
 
-def test_a_few_sales_in_one_month_do_show_a_season():
-    mean = js.forecast(monthly(np.where(np.arange(72) % 12 == 11, poisson(9, 72), 0)), 12).mean
+@pytest.mark.parametrize(("years", "rate"), [(6, 9), (3, 20)])
+def test_a_few_sales_in_one_month_do_show_a_season(years, rate):
+    mean = js.forecast(monthly(poisson(np.tile([0] * 11 + [rate], years))), 12).mean
     assert mean.iloc[-1] > 5
     assert mean.iloc[:-1].max() < 0.5
 
@@ -202,6 +234,8 @@ def test_counts_go_through_every_verb(tmp_path):
     assert_allclose(fits.forecast(6).to_frame().iloc[-6:, 2:], expected, rtol=1e-12)
     tested = js.backtest(model, y, 6, windows=1)
     assert_allclose(tested.forecasts[expected.columns], expected, rtol=1e-12)
+    conformal = js.backtest(model, y, 1, 12, refit=False, levels=50, conformal=True).forecasts
+    assert (conformal.filter(like="conformal").iloc[-1] % 1 == 0).all()
     below = np.array([(paths <= number).mean() for number in range(30)])
     ranked = ((below - (y[74:].to_numpy() <= np.arange(30)[:, None])) ** 2).sum(0)
     assert_allclose(tested.scores.loc["model", "CRPS"], ranked, atol=0.02)

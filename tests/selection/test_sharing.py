@@ -94,6 +94,22 @@ def test_phases_follow_the_dates(freq, period):
     assert_allclose((found - found[0]) % period, np.array([0, 3, 61]) % period, atol=1e-6)
 
 
+@pytest.mark.parametrize("months", [30, 72])
+def test_neither_short_teachers_nor_one_unlike_series_stop_the_borrowing(months):
+    data = {name: y[-months:] for name, y in shops().items()}
+    data["smooth"] = pd.Series(np.random.default_rng(0).normal(200, 0.2, 72), MONTHS)[-months:]
+    assert pool_of(data).lessons[0].autoregressions[0].weight > 0.7
+
+
+@pytest.mark.slow
+def test_a_series_too_short_to_show_that_it_closes_borrows_the_week():
+    days, rng = pd.date_range("2023-01-01", periods=70), np.random.default_rng(0)
+    week = 200 * np.array([1, 1, 1, 1, 1.3, 2, 0])[days.day_of_week]
+    data = [pd.Series(week * rng.normal(1, 0.05, 70), days) for _ in range(6)]
+    sunday, *others, saturday = js.forecast([*data, data[0][-5:]], 7, share=True).median[-1]
+    assert 10 * sunday < min(others) < saturday / 1.5
+
+
 def test_a_slow_mover_borrows_it_too():
     rng = np.random.default_rng(0)
     data = [pd.Series(rng.poisson(SEASON[MONTHS.month - 1] ** 3), MONTHS) for _ in range(40)]
