@@ -45,6 +45,14 @@ def run(capsys):
     return run
 
 
+@pytest.mark.parametrize(("by", "rows"), [("all", 1), ("running", 3), ("2", 1), ("QS", 1)])
+def test_totals(run, by, rows):
+    status, table, _ = run("air.csv", *AIRLINE, "--total", by)
+    expected = MODEL.fit(AIR).forecast(3).cumulative().to_frame().iloc[1 if by == "2" else 2]
+    assert (status, len(table)) == (0, rows)
+    np.testing.assert_allclose(table[COLUMNS].iloc[-1], expected, rtol=1e-6)
+
+
 def test_the_airline_model_matches_r(run):
     # p <- predict(arima(log(AirPassengers), c(0, 1, 1), c(0, 1, 1)), 3)
     # exp(p$pred + qnorm(0.975) * p$se)

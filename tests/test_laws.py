@@ -157,6 +157,10 @@ def assert_paths_agree(result, future):
     forecast, paths = result.forecast(H, future), np.asarray(result.simulate(H, 20_000, 1, future))
     assert_allclose((paths.mean(0) - forecast.mean) / forecast.stderr, 0, atol=0.04)
     assert_allclose(paths.std(0), forecast.stderr, rtol=0.1)
+    total, sums = forecast.total(), paths.sum(1)
+    assert_allclose(
+        [total.mean, total.stderr], [[sums.mean()], [sums.std()]], atol=0.1 * sums.std()
+    )
     for probability in 0.05, 0.5, 0.95:
         limit = np.asarray(forecast.quantile(probability))
         assert ((paths < limit).mean(0) < probability + 0.015).all()

@@ -1,6 +1,7 @@
 """Rank models of one series, and average their forecasts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,13 +105,15 @@ def average_forecast(
         raise ValueError("exog was given, but none of the models has regressors that need it.")
     given = {name: exog if _panel_of(x).given_names else None for name, x in models.items()}
     used = [name for name, share in zip(models, shares, strict=True) if share]
-    parts = [unwrap(models[name].forecast(h, given[name])).mixture for name in used]
+    parts = [unwrap(models[name].forecast(h, given[name])) for name in used]
     panel, label = (
         _panel_of(models[used[0]]),
         f"Average of {', '.join(map(str, models))}",
     )
-    mixture = Mixture.blend(parts, shares[shares > 0] / shares.sum())
-    return Forecast(Prediction(panel, mixture, label, panel), many=False)
+    shares = shares[shares > 0] / shares.sum()
+    mixture = Mixture.blend([part.mixture for part in parts], shares)
+    sources = (replace(x.sources[0], share=share) for x, share in zip(parts, shares, strict=True))
+    return Forecast(Prediction(panel, mixture, label, panel, tuple(sources)), many=False)
 
 
 def _panel_of(model: "Posterior | Fit") -> Panel:

@@ -1,6 +1,7 @@
 """A posterior's draws as the members that forecast it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -42,19 +43,25 @@ class _WithNormalErrors(Drawn):
 class _WithHeavyTails(Drawn):
     draws: Draws
 
+    @property
+    def is_normal(self) -> np.ndarray:
+        return super().is_normal & ~np.isin(self.series, list(self.draws.unseen))
+
+    def of_series(self, rows: np.ndarray) -> Self:
+        members = super().of_series(rows)
+        return replace(members, draws=self.draws.one(int(rows[0]))) if len(rows) == 1 else members
+
     def forecast(
         self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None
     ) -> Normal:
-        moments, picks = (
-            np.empty((3, len(self), future.shape[1])),
-            self.draws.spaced(len(self) // len(panel)),
-        )
+        moments = np.empty((3, len(self), future.shape[1]))
+        picks = self.draws.spaced(int((self.series == self.series[0]).sum()))
         if (plain := ~np.isin(self.series, list(self.draws.unseen))).any():  # exact, or not sampled
             centre, spread = predict.forecasts(
                 panel, self.entries.take(plain), future, vectorised=True
             )
             moments[:, plain] = centre, spread, spread
-        for row in self.draws.unseen:
+        for row in self.draws.unseen.keys() & set(self.series.tolist()):
             paths, rng = (
                 Paths(self.draws.one(row), picks, future=future[[row]]),
                 np.random.default_rng(self.draws.seed),

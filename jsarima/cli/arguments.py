@@ -75,6 +75,7 @@ def _model_flags(add: _Add) -> None:
 def _result_flags(add: _Add) -> None:
     levels = _numbers(float, "80,95")
     add("--levels", type=levels, default=(80, 95), metavar="L,...", help="by default 80,95")
+    add("--total", type=_total, metavar="BY", help="sums: all, running, K steps, or such as YS")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
     add("--plot", metavar="FILE", help="draw the forecasts, as PNG, SVG, PDF or JPEG")
     add("-q", "--quiet", action="store_true", help="report only errors and failed series")
@@ -139,6 +140,10 @@ def _period(text: str) -> str | float | tuple[float, ...]:
         return text
     periods = tuple(int(x) if x.is_integer() else x for x in _numbers(float, "12 or 24,168")(text))
     return periods if len(periods) > 1 else periods[0]
+
+
+def _total(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def _box_cox(text: str) -> float | str:

@@ -55,7 +55,7 @@ def _one(data: pd.Series | pd.DataFrame, args: argparse.Namespace) -> _Result:
     recipe = recipe_of(args, panel.period)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes repeat it
         fit = recipe.fit(panel)
-    forecast = fit.forecast(args.horizon, future)
+    forecast = _summed(fit.forecast(args.horizon, future), args)
     if not args.quiet:
         say(f"{'Average of models around ' * (args.average or args.best)}{fit.model}")
         for remark in describe(fit) if args.best else [*describe_effects(fit), *fit.notes]:
@@ -90,9 +90,18 @@ def _many(data: pd.DataFrame, failed: dict[str, str], args: argparse.Namespace) 
             describe(fits) if args.best else [*describe_effects(fits), *describe_sharing(fits)]
         ):
             say(f"note: {remark}")
-    forecast = fits.forecast(args.horizon, future, progress=progress)
-    table = forecast.to_frame(args.levels)[usable.repeat(args.horizon)]
+    forecast = _summed(fits.forecast(args.horizon, future, progress=progress), args)
+    table = forecast.to_frame(args.levels)[usable.repeat(forecast.horizon)]
     return _Result(forecast, table, np.flatnonzero(usable).tolist())
+
+
+def _summed(forecast: Forecast, args: argparse.Namespace) -> Forecast:
+    if (by := args.total) is None:
+        return forecast
+    sums = forecast.cumulative() if by == "running" else forecast.total(None if by == "all" else by)
+    for note in () if args.quiet else sums.notes:
+        say(f"note: {note}")
+    return sums
 
 
 def _reads_own_weeks(args: argparse.Namespace) -> bool:

@@ -11,8 +11,10 @@ from jsarima.prediction import calendar_doubt, predict
 from jsarima.prediction.members import Members
 from jsarima.prediction.moving import moved
 from jsarima.prediction.normal import Normal, StudentT
+from jsarima.prediction.sums import Sums
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.outcome import OK
+from jsarima.regression.scale import Scale
 from jsarima.regression.shocks import Shocks
 
 # Each shock counts towards the forecasts' variance as a residual of so many standard deviations.
@@ -43,6 +45,19 @@ class Arima(Members):
     @property
     def has_phase(self) -> bool:
         return bool(self.entries.pattern.levels.any())
+
+    @property
+    def is_normal(self) -> np.ndarray:
+        return ~self.entries.model.scale.has_transform & np.isinf(self.dof)
+
+    def summed(self, panel: Panel, future: np.ndarray, sums: Sums, vectorised: bool) -> Normal:
+        """The sums of the steps, where every member is normal."""
+        steps = self.forecast(panel, future, vectorised, False)
+        centre = sums.known + sums.of(steps.centre - steps.scale.shift)
+        variance = 0 * centre
+        for rows, errors in predict.loadings(panel, self.entries, future.shape[1], vectorised):
+            variance[rows] += (sums.take(rows).of(errors) ** 2).cumsum(1)[:, -1]
+        return Normal(self.weight, centre, np.sqrt(variance), Scale(steps.scale.lam))
 
     def forecast(
         self, panel: Panel, future: np.ndarray, vectorised: bool, progress: bool | None

@@ -23,6 +23,10 @@ class Layered(Arima):
 
     label: ClassVar = "layers of noise, swings, level and season"
 
+    @property
+    def is_normal(self) -> np.ndarray:
+        return np.zeros(len(self), bool)
+
     def continued(self, panel: Panel, vectorised: bool) -> Self:
         members = super().continued(panel, vectorised)
         return members.take(members.entries.usable)

@@ -46,6 +46,11 @@ class Members(Table):
         return np.zeros(len(self), int)
 
     @property
+    def is_normal(self) -> np.ndarray:
+        """Whether each one's steps are jointly normal on the data's scale."""
+        return np.zeros(len(self), bool)
+
+    @property
     def has_phase(self) -> bool:
         """Whether any has a season of its own, so that `apply` needs times in step with its own."""
         return False

@@ -3,6 +3,8 @@
 Values are on each model's scale. `future` holds the panel's regressors ahead: (series, h, columns).
 """
 
+from collections.abc import Iterator
+
 import jax
 import numpy as np
 
@@ -18,9 +20,10 @@ from jsarima.regression.design import padded
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.extent import Extent, aligned
 from jsarima.regression.outcome import EXACT, FAILED, Note
-from jsarima.runtime import settings
+from jsarima.runtime import kernels, settings, workers
 
 _PATHS_AT_ONCE, _PATH_NUMBERS = 256, 2**22
+_ERRORS_AT_ONCE = 16
 _BROKEN_PATTERN = Note(
     "New points left the exact pattern that was fitted, so sigma2 was re-estimated."
 )
@@ -117,6 +120,33 @@ def sample_paths(
         values[:, steps, : part.shape[1]] = part.mT
         ahead[:, start : start + width] = run.paths(values, simulated)[:, steps, : part.shape[1]].mT
     return entries.model.scale.restored(ahead[..., -h:] + trend[:, None, -h:] + further)
+
+
+def loadings(
+    panel: Panel, entries: Estimates, h: int, vectorised: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """What independent errors add to the steps (rows, errors, h), for a few of each at a time.
+
+    A path is linear in its innovations, so these are the paths of a series of zeros.
+    """
+    lag, lengths = longest_lag(entries), panel.lengths[entries.series]
+    for rows in workers.blocks(lengths + h, kernels.block_size(), _ERRORS_AT_ONCE):
+        part = entries.take(rows)
+        zeros = 0 * panel.padded(part.series, int(lengths[rows].max()) + h)[0]
+        for run in runs(part, zeros, lengths[rows] + h, lag, vectorised=vectorised):
+            time, sigma = (
+                np.arange(run.sample.observed.shape[1]),
+                np.sqrt(part.values.sigma2[run.rows]),
+            )
+            origin = len(time) - run.sample.observed[:, ::-1].argmax(1)
+            simulated = (time >= origin[:, None]) & (time < run.end[:, None])
+            steps = (run.end[:, None] + np.arange(-h, 0))[..., None]
+            for start in range(0, int((run.end - origin).max()), _ERRORS_AT_ONCE):
+                at = origin[:, None, None] + start + np.arange(_ERRORS_AT_ONCE)
+                pulses = ((time[:, None] == at) & simulated[..., None]) * sigma[:, None, None]
+                yield rows[run.rows], np.take_along_axis(run.paths(pulses, simulated), steps, 1).mT
+    for row in np.flatnonzero(entries.has_calendar)[:, None]:
+        yield row, calendar_doubt.loadings(panel, entries.take(row), h).T[None]
 
 
 def smoothed(panel: Panel, entry: Estimates) -> tuple[np.ndarray, np.ndarray]:

@@ -78,8 +78,10 @@ class Batch:
 
     def forecast(self, h: int, exog: Exog, progress: bool | None) -> Prediction:
         future = self.future(exog, limits.horizon(h, sum(x.ensemble.size for x in self)))
-        mixture = self.mixed(lambda rows, x: x.forecast(h, future(rows), progress).mixture)
-        return Prediction(self.panel, mixture, self.label, self.panel)
+        parts = [(rows, x.forecast(h, future(rows), progress)) for rows, x in self.parts]
+        mixture = Mixture.join([(rows, x.mixture) for rows, x in parts])
+        sources = tuple(replace(x.sources[0], rows=rows) for rows, x in parts)
+        return Prediction(self.panel, mixture, self.label, self.panel, sources)
 
     def append(self, new: ManySeries, exog: Exog) -> "Batch":
         return self.continued(extend.append(self.panel, new, exog))

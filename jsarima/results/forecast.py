@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jsarima import limits
 from jsarima.aliases import FitOut, FrameOut, Levels, SeriesKey, SeriesOut
 from jsarima.data.panel import Panel
 from jsarima.facade import Facade
+from jsarima.prediction.joint import Source, summed
 from jsarima.prediction.mixture import Mixture
+from jsarima.results import totals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +27,7 @@ class Prediction(NamedTuple):
     mixture: Mixture
     label: str
     observed: Panel  # all the data, which predictions within the sample are drawn over
+    sources: tuple[Source, ...] = ()  # of the steps' joint distribution, if it is known
 
 
 class Forecast(Facade[Prediction]):
@@ -57,7 +61,7 @@ class Forecast(Facade[Prediction]):
 
     @property
     def notes(self) -> list[str]:
-        """What `js.forecast` did, in words. Other forecasts have none."""
+        """What `js.forecast` did, or how totals were made, in words. Other forecasts have none."""
         return list(self._notes)
 
     @property
@@ -109,6 +113,35 @@ class Forecast(Facade[Prediction]):
             return self._panel.future_frame(columns)
         return self._panel.native(self._table(columns))
 
+    def total(
+        self, by: int | str | None = None, *, paths: int = 10_000, seed: int = 0
+    ) -> "Forecast":
+        """The distribution of the sum of the steps, with the correlation of their errors.
+
+        It is exact for normal forecasts and their mixtures. Otherwise only the mean is exact, and
+        the rest comes from sample paths.
+
+        Args:
+            by: A number of steps, or a frequency of pandas such as "YS", for a total of each. A
+                period that has begun includes what was observed, and one that the forecast does
+                not complete is left out.
+            paths, seed: For a forecast that is not normal.
+
+        >>> import jsarima as js
+        >>> y = js.datasets.load("air_passengers")[:"1960-06"]
+        >>> forecast = js.SARIMA((0, 1, 1), (0, 1, 1, 12)).fit(y).forecast(18)
+        >>> forecast.total("YS").mean.round().tolist()
+        [5787.0, 6483.0]
+        """
+        if isinstance(by, str):
+            return self._summed(totals.by_period(self._panel, self.horizon, by), paths, seed)
+        size = self.horizon if by is None else by
+        return self._summed(totals.by_steps(self._panel, self.horizon, size), paths, seed)
+
+    def cumulative(self, *, paths: int = 10_000, seed: int = 0) -> "Forecast":
+        """At each step, the distribution of the sum from the first step to it. See `total`."""
+        return self._summed(totals.running(self._panel, self.horizon), paths, seed)
+
     def plot(
         self,
         *,
@@ -148,6 +181,26 @@ class Forecast(Facade[Prediction]):
         table = "" if self._many else self._table(self._columns(95)).to_html(max_rows=24)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes)
         return f"<p><strong>{escape(self._heading)}</strong></p>{table}{notes}"
+
+    def _summed(self, plan: totals.Totals, paths: int, seed: int) -> "Forecast":
+        if not self._state.sources:
+            raise ValueError(
+                "Totals need the steps that `forecast` gives, and these are predictions or totals. "
+                "Take them of fit.forecast(h)."
+            )
+        paths = limits.whole_number(paths, "paths", 100, limits.NUMBERS // self.horizon)
+        seed = limits.whole_number(seed, "seed")
+        mixture, sampled = summed(self._state.sources, self._mixture, plan.sums, paths, seed)
+        accuracy = (
+            f"The forecast is not normal, so the limits and standard errors come from {paths:,} "
+            f"paths. A limit's probability has a standard error of {50 / paths**0.5:.2g}% at most."
+        )
+        prediction = Prediction(
+            plan.past, mixture, f"{plan.title}, from {self._state.label}", plan.past
+        )
+        return Forecast(
+            prediction, self._fit, plan.notes + [accuracy] * bool(sampled.any()), many=self._many
+        )
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:

@@ -22,8 +22,8 @@ from jsarima.prediction.arima import Arima, shock_risk
 from jsarima.prediction.components import Components
 from jsarima.prediction.counts import Counts, are_small_counts
 from jsarima.prediction.ensemble import Ensemble
+from jsarima.prediction.joint import Source
 from jsarima.prediction.mixture import Mixture
-from jsarima.prediction.whole import rounded
 from jsarima.regression.design import Design
 from jsarima.regression.estimates import Estimates
 from jsarima.regression.pool import Pool
@@ -153,16 +153,11 @@ class Solution:
         )
 
     def forecast(self, h: int, exog: Exog, progress: bool | None = None) -> Prediction:
-        if self.closed:
-            steps, given = self.open_future(exog, h)
-            mixture = steps.spread(
-                self.opened.forecast(h, given, progress).mixture, self.entries.usable
-            )
-            return Prediction(self.data, mixture, self.label, self.data)
-        future = extend.future_exog(self.panel, exog, limits.horizon(h, self.ensemble.size))
-        mixture = self.predict(future, progress)
-        self.warn(future, mixture)
-        return Prediction(self.panel, mixture, self.label, self.panel)
+        source, steps = self._source(limits.horizon(h, self.ensemble.size), exog)
+        mixture = self.predict(source.future, progress)
+        self.warn(source.future, mixture)
+        mixture = steps.spread(mixture, self.entries.usable) if steps else mixture
+        return Prediction(self.data, mixture, self.label, self.data, (source,))
 
     def warn(self, future: np.ndarray, mixture: Mixture | None = None) -> None:
         """Of future regressors that have no effect, and of a forecast that runs away."""
@@ -180,15 +175,23 @@ class Solution:
     def simulate(self, h: int, paths: int, seed: int, exog: Exog) -> SeriesOut:
         """Sample paths of a single series."""
         count = limits.whole_number(paths, "paths", 1, limits.NUMBERS)
-        if self.closed:
-            steps, given = self.open_future(exog, h)
-            drawn = np.asarray(self.opened.simulate(h, paths, seed, given))[:, steps.sources[0]]
-            return self.data.wrap_paths(np.where(steps.closed, 0.0, drawn))
-        future = extend.future_exog(self.panel, exog, limits.horizon(h, count))
-        self.warn(future)
-        drawn = self.ensemble.paths(self.panel, future, count, seed)
-        drawn = rounded(drawn) if self.whole[0] else drawn
-        return self.panel.wrap_paths(np.maximum(drawn, 0) if self.floored[0] else drawn)
+        source, _ = self._source(limits.horizon(h, count), exog)
+        self.warn(source.future)
+        return self.data.wrap_paths(source.paths(0, count, seed))
+
+    def _source(self, h: int, exog: Exog) -> tuple[Source, Steps | None]:
+        steps, exog = self.open_future(exog, h) if self.closed else (None, exog)
+        panel, future = self.panel, extend.future_exog(self.panel, exog, h)
+        source = Source(
+            np.arange(len(panel)),
+            panel,
+            self.ensemble,
+            future,
+            self.floored,
+            self.whole,
+            self.vectorised,
+        )
+        return replace(source, closed=(steps.closed, steps.sources)) if steps else source, steps
 
     def append(self, new: ManySeries, exog: Exog) -> "Solution":
         return self.continued(extend.append(self.data, new, exog))
