@@ -20,6 +20,7 @@ _MULTIPLES, _LEAST_UNIT = np.array([0, 1 / 8, 0.3, 0.6, 1, 1.6, 3, 6]), 0.4
 _MOST_QUADRATIC = 5.0
 _POISSON, _NEW_LIFE = 0.5, 0.05  # prior probabilities
 _SHORTEST_LIFE, _SHORTEST_SPELL, _LEAST_RATIO, _MOST_LIVES, _FEWEST_OTHERS = 6, 3, 3.0, 5, 3
+_LONG_LIFE = 30  # a life needs one in so many of the points before it, up to so many
 _LIFE_OVER_A_STOCK_OUT, _LONGEST_STOCK_OUT = 30, 10  # for its mean length, in points
 
 
@@ -135,7 +136,8 @@ def _break(y: np.ndarray, factors: np.ndarray) -> int:
         return 0
     sales, exposure = (np.r_[0, x[seen].cumsum()] for x in (y, factors))
     cuts = np.arange(1, len(seen) - _SHORTEST_SPELL + 1)
-    cuts = cuts[(cuts <= len(seen) - _SHORTEST_LIFE) | (sales[cuts] == sales[-1])]
+    shortest = np.clip(len(seen) // _LONG_LIFE, _SHORTEST_LIFE, _LONG_LIFE)
+    cuts = cuts[(cuts <= len(seen) - shortest) | (sales[cuts] == sales[-1])]
     sums = np.array([sales[cuts], sales[-1] - sales[cuts]])
     rates = np.maximum(sums, 0.5) / [exposure[cuts], exposure[-1] - exposure[cuts]]
     gains = (sums * np.log(rates / max(sales[-1], 0.5) * exposure[-1])).sum(0)  # under Poisson

@@ -27,8 +27,8 @@ from jsarima.selection.seasons import seasons_for
 
 _SLOW = 2.5  # a level
 _TOO_REGULAR = 0.6  # the errors' variance over Poisson's, below which a count model is too wide
-_EVEN = 25.0  # the level at which the prior odds are even
-_TEMPERATURE = 4.0
+_FADES, _EVEN = 12.0, 25.0  # the levels at which its share starts to fade, and the odds are even
+_TEMPERATURE, _FAR_OUT = 4.0, 1.5  # what divides a log score; a loss in it for each point
 _LEAST_PROBABILITY = 1e-12
 _ALONE = Note("It is forecast by a model of counts alone, and the SARIMA only describes its past.")
 
@@ -98,11 +98,15 @@ def _mixed(solution: Solution, counted: Fitted) -> Solution:
 
     members = counted.members
     # Where most points are zero, the sales come in lumps, and their mean does not show their kind.
-    size = np.minimum(counted.level, 2 * recent_median(solution.panel)[members.series] + _SLOW)
+    is_lumpy = recent_median(solution.panel)[members.series] == 0
+    size = np.where(is_lumpy, np.minimum(counted.level, _SLOW), counted.level)
     prior = 2 * np.log(_EVEN / size)
     prior = np.where(counted.spread > _TOO_REGULAR, prior, np.minimum(prior, 0))
-    odds = prior + _advantage(solution, counted) / _TEMPERATURE
-    share = expit(odds) * np.log2(SMALL / size).clip(0, 1)
+    advantage, points = _advantage(solution, counted), (~np.isnan(counted.log_scores)).sum(1)
+    most = (np.log(SMALL / size) / np.log(SMALL / _FADES)).clip(0, 1)
+    # The search keeps its part, unless it is far out, as it can be in a series' new life.
+    most = (most > 0) * most ** (_FAR_OUT - advantage / points.clip(1)).clip(0, 1)
+    share = most * expit(prior + advantage / _TEMPERATURE)
     return weights.joined_by(solution, replace(members, weight=share))
 
 

@@ -121,6 +121,12 @@ def test_a_product_that_has_died_gets_the_limits_of_its_present_life():
     assert js.forecast(monthly(np.r_[poisson(30, 40), np.zeros(9)]), 12).mean.max() < 0.1
 
 
+@pytest.mark.slow
+def test_so_does_one_that_still_sells_dozens():
+    y = monthly(np.r_[poisson(3000, 20), 700, 200, poisson(40, 38)])
+    assert_allclose(js.forecast(y, 12).interval(95), [[28] * 12, [53] * 12], rtol=0.25)
+
+
 @pytest.mark.parametrize("lump", [12, 50, 5000])
 def test_one_lump_at_the_end_is_no_new_life(lump):
     forecast = js.forecast(daily(np.r_[poisson(0.3, 700), lump]), 7)
