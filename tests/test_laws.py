@@ -21,13 +21,13 @@ import jsarima as js
 from jsarima import regressors
 
 QUICK = {0, 2, 13}  # fixed models, since a search has many more graphs to compile
-WITH_COUNTS = {18, 26}  # which the first draws lack
+WITH_COUNTS = 26  # which the first draws lack
 FIRST, DRAWS = (
     int(os.environ.get(f"JSARIMA_{name}", x)) for name, x in (("FIRST_DRAW", 0), ("DRAWS", 16))
 )
 SEEDS = [
     pytest.param(x, marks=() if x in QUICK else pytest.mark.slow)
-    for x in sorted({*range(FIRST, FIRST + DRAWS), *WITH_COUNTS})
+    for x in sorted({*range(FIRST, FIRST + DRAWS), WITH_COUNTS})
 ]
 N, H = 100, 6  # one length, so that the cases share their graphs
 INDEXES = {

@@ -85,6 +85,7 @@ def test_a_transformed_forecast_is_summed_by_paths():
     assert not total.median.equals(forecast.total(seed=1).median)
 
 
+@pytest.mark.slow
 def test_each_series_of_a_batch_has_the_totals_that_it_has_alone():
     quarters = js.datasets.load("uk_gas")
     data = {"early": AIR[:-5], "late": AIR - 300, "quarters": quarters[:-1], "short": AIR[:1]}

@@ -151,6 +151,7 @@ def test_the_score_of_a_very_long_tail():
     assert found.item() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_regressor_far_out_of_range_stays_bounded():
     price = np.random.default_rng(0).normal(10, 1, 300)
     fit = SMALL.fit(poisson(0.5 * np.exp(5 - price / 2)), price)
@@ -215,6 +216,7 @@ def test_regular_counts_keep_their_narrow_limits_and_exact_ones_have_none():
     assert (js.forecast(monthly(np.tile([0, 0, 3, 1], 12)), 4).stderr == 0).all()
 
 
+@pytest.mark.slow
 def test_counts_go_through_every_verb(tmp_path):
     y = monthly(poisson(np.tile([3, 1, 0.5, 0.5], 20)))
     y.iloc[[0, 30, 73]] = np.nan

@@ -53,6 +53,7 @@ def test_it_recovers_a_common_autoregression():
     assert fitted.weight > 0.5
 
 
+@pytest.mark.slow
 def test_the_member_forecasts_as_the_arima_that_it_is():
     y = 100 + np.random.default_rng(0).normal(size=30).cumsum()
     y[-1], one = np.nan, np.ones(1)
