@@ -58,6 +58,10 @@ class Panel:
         seen = np.append(np.flatnonzero(~np.isnan(self.values)), len(self.values))
         return seen[seen.searchsorted(self.offsets[:-1])] - self.offsets[:-1]
 
+    @property
+    def ever_negative(self) -> np.ndarray:
+        return np.bincount(ragged.owners(self.lengths), self.values < 0, len(self)) > 0
+
     @cached_property
     def periods(self) -> np.ndarray:
         """The seasonal period that each series' frequency suggests, or 0 where it has no dates."""

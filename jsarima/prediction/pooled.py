@@ -5,10 +5,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from jsarima import limits, ragged
+from jsarima import limits
 from jsarima.data.panel import Panel
 from jsarima.prediction.members import Members
 from jsarima.prediction.normal import Normal
+from jsarima.prediction.predict import steps_to_simulate
 from jsarima.regression.extent import aligned
 from jsarima.regression.pool import Borrowed
 from jsarima.regression.scale import Scale
@@ -53,7 +54,7 @@ class Pooled(Members):
         self, panel: Panel, future: np.ndarray, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         h, steps = future.shape[1], self.forecast(panel, future, False, False)
-        span = h + int(np.isnan(panel.values[::-1]).argmin())  # from the last observation
+        span = steps_to_simulate(panel, h)
         limits.check_size(count * span, f"{count:,} paths", "Ask for fewer at a time.")
         psi = _psi(self.coefficients, span)[0]
         waves = np.fft.rfft(rng.standard_normal((count, span)), 2 * span) * np.fft.rfft(
@@ -63,7 +64,7 @@ class Pooled(Members):
         return steps.scale.restored((steps.centre + steps.spread * scores)[None])[0]
 
     def continued(self, panel: Panel, vectorised: bool) -> Self:
-        return self.take(~(self.rooted & ever_negative(panel)[self.series]))
+        return self.take(~(self.rooted & panel.ever_negative[self.series]))
 
     def refitted(self, panel: Panel) -> Self:
         return self
@@ -119,10 +120,6 @@ def predictions(
 
 def rooted_where(y: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.where(rows[:, None], np.sqrt(np.abs(y)), y)
-
-
-def ever_negative(panel: Panel) -> np.ndarray:
-    return np.bincount(ragged.owners(panel.lengths), panel.values < 0, len(panel)) > 0
 
 
 def _completed(recent: np.ndarray, cycle: np.ndarray) -> np.ndarray:

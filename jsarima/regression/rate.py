@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jsarima.data.panel import Panel
+from jsarima.regression.design import combined
 from jsarima.regression.pool import Borrowed
 from jsarima.regression.shrunk import Shrunk
 from jsarima.table import Table
@@ -80,9 +81,7 @@ class Factors(Table):
 
     def of(self, panel: Panel, series: np.ndarray, x: np.ndarray, h: int = 0) -> np.ndarray:
         """(rows, time), for regressors x (rows, time, columns) that run `h` steps past the end."""
-        logs = self.constant[:, None] + np.zeros(x.shape[:2])
-        for column in np.flatnonzero(self.beta.any(0)):
-            logs += x[..., column] * self.beta[:, [column]]
+        logs = self.constant[:, None] + combined(x, self.beta)
         for row in np.flatnonzero(self.waves.any(1)).tolist():
             time = panel.elapsed[series[row]] + np.arange(x.shape[1])
             waves = np.hstack([waves_of(time, s)[0] for s in self.periods[row]])

@@ -111,12 +111,9 @@ class Solution:
     @property
     def floored(self) -> np.ndarray:
         """Whether each series' forecasts stop at zero."""
-        panel = self.panel
-        if not self.options.nonnegative:
-            return self.whole
-        return np.bincount(ragged.owners(panel.lengths), panel.values < 0, len(panel)) == 0
+        return ~self.panel.ever_negative if self.options.nonnegative else self.whole
 
-    @property
+    @cached_property
     def whole(self) -> np.ndarray:
         """Whether each series' outcomes are whole numbers."""
         if not self.options.counts:

@@ -50,13 +50,9 @@ def by_steps(panel: Panel, h: int, size: int) -> Totals:
 
 def by_period(panel: Panel, h: int, rule: str) -> Totals:
     """Each point belongs to the period that holds its date. Labels are those of pandas."""
-    layouts: dict[bytes, _Layout] = {}
-    each = []
-    for row in range(len(panel)):
-        key = np.r_[panel.calendar.grids[row], panel.lengths[row]].tobytes()
-        if key not in layouts:
-            layouts[key] = _layout(panel, row, h, rule)
-        each.append(layouts[key])
+    examples, which = ragged.distinct_rows(np.column_stack([panel.calendar.grids, panel.lengths]))
+    layouts = [_layout(panel, row, h, rule) for row in examples.tolist()]
+    each = [layouts[i] for i in which]
     if not (width := max(len(x.ahead) - 1 for x in each)):
         raise ValueError(f"The {h} steps complete no period of {rule!r}: forecast further ahead.")
     edges = np.array([np.pad(x.ahead, (0, width + 1 - len(x.ahead)), "edge") for x in each])

@@ -63,7 +63,7 @@ class Recipe:
     @property
     def reads_own_weeks(self) -> bool:
         """Whether rows for some weekdays or hours alone make a calendar of those, and not gaps."""
-        return self.is_best and getattr(self.model, "period", None) in (None, "all")
+        return self.is_best and self.period in (None, "all")
 
     @property
     def share(self) -> bool | Pool:

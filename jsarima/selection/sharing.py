@@ -12,7 +12,7 @@ from jsarima.estimation.count_factors import LEAST_CYCLES
 from jsarima.estimation.pool_fit import CYCLES_TO_SHOW, RECENT, usual_change
 from jsarima.prediction.counts import Counts
 from jsarima.prediction.members import Members
-from jsarima.prediction.pooled import Pooled, ever_negative, predictions
+from jsarima.prediction.pooled import Pooled, predictions
 from jsarima.regression.extent import aligned
 from jsarima.regression.outcome import EXACT, OK
 from jsarima.regression.pool import Autoregression, Borrowed, Lessons, Pool
@@ -95,7 +95,7 @@ def _members(
 ) -> Pooled:
     panel, ones = solution.panel, np.ones(len(series))
     coefficients, cycle = np.outer(ones, fitted.coefficients), np.full(len(series), fitted.cycle)
-    rooted = ~ever_negative(panel.take(series))
+    rooted = ~panel.take(series).ever_negative
     members = Pooled(series, ones, coefficients, ones, ones, cycle, rooted, borrowed)
     width = 2 * RECENT + coefficients.shape[1]
     z = aligned(members.working(panel)[0], panel.lengths[series] - width, width, np.nan)
